@@ -68,6 +68,8 @@ class Estimate:
     failures
         From `subset` in the augmented space, for each constraint: the failed samples' design
         inputs `u`, their `weights`, and `families` that are independent of each other. Else empty.
+    warnings
+        A sentence for each sign that the estimate, or its `cov`, cannot be trusted.
     calls
         What the estimate cost; the oracle fills it in.
     """
@@ -80,6 +82,7 @@ class Estimate:
     margin_gradient: Array | None
     design_points: Array | None
     failures: tuple[Failures, ...]
+    warnings: tuple[str, ...]
     calls: int
 
     def __init__(
@@ -93,6 +96,7 @@ class Estimate:
         margin_gradient: Array | None = None,
         design_points: Array | None = None,
         failures: Sequence[Failures] = (),
+        warnings: Sequence[str] = (),
         calls: int = 0,
     ) -> None:
         pf = np.atleast_1d(as_floats(pf, "an estimate's pf"))
@@ -101,6 +105,8 @@ class Estimate:
         cov = as_floats(cov, "an estimate's cov")
         if cov.shape not in ((), (1,), pf.shape) or np.any(cov < 0):
             raise InputError("an estimate needs one cov for each pf, none of them negative")
+        if isinstance(warnings, str) or not all(isinstance(text, str) for text in warnings):
+            raise InputError("an estimate's warnings must be a list of sentences")
         vars(self).update(
             pf=pf,
             cov=np.where(pf > 0, cov, np.inf),
@@ -110,12 +116,14 @@ class Estimate:
             margin_gradient=margin_gradient,
             design_points=design_points,
             failures=tuple(failures),
+            warnings=tuple(dict.fromkeys(warnings)),
             calls=calls,
         )
 
     def __repr__(self) -> str:
         bound = f", bound={self.bound}" if not self.pf.all() else ""
-        return f"Estimate(pf={self.pf}, cov={self.cov}{bound}, calls={self.calls})"
+        warnings = f", warnings={self.warnings}" if self.warnings else ""
+        return f"Estimate(pf={self.pf}, cov={self.cov}{bound}, calls={self.calls}{warnings})"
 
 
 def zero_failure_bound(samples: float) -> float:
@@ -144,4 +152,5 @@ def pooled(runs: Sequence[Estimate]) -> Estimate:
         bound=np.min([run.bound for run in runs], axis=0),
         tails=[Tail.pooled(tails) for tails in zip(*(run.tails for run in runs), strict=True)],
         failures=[Failures.pooled(f) for f in zip(*(run.failures for run in runs), strict=True)],
+        warnings=[text for run in runs for text in run.warnings],
     )
