@@ -11,6 +11,7 @@ from annotated_types import Ge, Gt, Lt
 import rbdo_bench as rb
 from rbdo_bench import Array
 
+from .common.constraints import breaches, on_equalities
 from .common.designs import rounding_bounds
 from .common.ranking import Assessor, Candidate, ranked
 from .common.reliability import Reliability, Samples
@@ -61,7 +62,8 @@ def ce(
     may be 0 or far from it; a discrete variable is rounded to its catalogue, the Gaussian is fitted
     to the unrounded values, and the discrete variables have converged once a whole generation
     agrees on them; the elite has at least two designs; an expected loss is a mean over one fixed
-    sample; and among designs that all have Pf = 1, the higher median margin ranks first.
+    sample; draws are projected onto any equality constraints; and among designs that all have
+    Pf = 1, the higher median margin ranks first.
     """
     reliability = Reliability(oracle, estimator)
     assess = Assessor(reliability, rng, common_random_numbers)
@@ -74,7 +76,8 @@ def ce(
         below, above = scipy.special.ndtr((np.array([lower, upper]) - mean) / std)
         shares = rng.uniform(below, above, (population, len(mean)))
         draws = np.clip(mean + std * scipy.special.ndtri(shares), lower, upper)
-        designs = oracle.snap(draws)
+        designs = np.array([on_equalities(oracle, x) for x in oracle.snap(draws)])
+        draws = np.where(discrete, draws, designs)
         share = analysed / (generation * population) if generation else 1.0
         generations_left = 2 if converged else max(_PLANNED_GENERATIONS - generation, 4)
         calls = oracle.remaining / (share * population * generations_left)
@@ -109,7 +112,7 @@ def _assess(
     costs = np.array([oracle.cost(x) for x in designs])
     if "loss" in oracle.features:  # a loss may be negative, so the cost bounds nothing
         costs[:] = -np.inf
-    barred = np.array([np.any(oracle.constraints(x) > 0) for x in designs])
+    barred = np.array([np.any(breaches(oracle, x) > 0) for x in designs])
     for row in np.lexsort((costs, barred)):
         better = sum(
             not c.violation and (barred[row] or c.objective <= costs[row]) for c in assessed

@@ -11,7 +11,8 @@ from rbdo_bench import Array
 
 from .common.failure_density import FailureDensity
 from .common.pacing import Pacing
-from .common.penalty import constraint_gradient, log_excess, mini_batch, restored
+from .common.penalty import constraint_gradient, log_excess, mini_batch
+from .common.constraints import breaches, restored
 from .common.reliability import Reliability, Samples
 
 _Count = Annotated[int, Ge(1)] | None
@@ -131,7 +132,7 @@ def sgd(
 
     if np.any(pf > 2 * target):
         return rb.Unconfirmed("the last estimate of Pf was over twice its target")
-    if np.any(oracle.constraints(restored(oracle, x)) > 0):
+    if np.any(breaches(oracle, restored(oracle, x)) > 0):
         return rb.Unconfirmed("the deterministic constraints could not be met")
     return None
 

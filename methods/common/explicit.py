@@ -11,6 +11,7 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 
 from .box import Box
+from .constraints import Rows, equalities, on_equalities
 from .loss import mean_loss
 from .relaxation import relaxed
 from .terms import risk
@@ -19,6 +20,8 @@ Model = Callable[[Array], float]
 
 # In scaled units: how far inside its constraints a solution is kept, so that rounding leaves it so.
 _INSIDE = 1e-7
+# An equality has no inside: its halves are moved this far apart instead.
+_PLAY = 1e-9
 
 
 def solve_explicit(
@@ -52,7 +55,7 @@ def solve_explicit(
         return np.concatenate([[objective], known[1:], excess, [limit(x) for limit in limits]])
 
     s = np.full(len(box.lower), 0.5) if start is None else np.clip(box.unit(start), 0, 1)
-    program = _Program(values, len(exact(box.lower)) - 1, s)
+    program = _Program(values, equalities(oracle), s)
     bounds = np.tile([0.0, 1.0], (len(s), 1))
     s = program.solve(s, bounds)
     for i, catalogue in enumerate(box.catalogues):
@@ -64,7 +67,7 @@ def solve_explicit(
                 trials.append(program.solve(s, bounds))
             s = min(trials, key=program.rank)
             bounds[i] = s[i]
-    return oracle.snap(box.lower + s * box.width)
+    return on_equalities(oracle, oracle.snap(box.lower + s * box.width))
 
 
 def loss_model(oracle: rb.Oracle, box: Box, rng: np.random.Generator, u: Array) -> Model | None:
@@ -83,9 +86,13 @@ def loss_model(oracle: rb.Oracle, box: Box, rng: np.random.Generator, u: Array) 
 
 
 class _Program:
-    """In the unit box: `values` are an objective, `known` exact constraints, then modelled ones."""
+    """In the unit box: `values` are an objective, exact constraints, then modelled ones.
 
-    def __init__(self, values: Callable[[Array], Array], known: int, start: Array) -> None:
+    `equal` says for each exact constraint whether it is half of an equality.
+    """
+
+    def __init__(self, values: Callable[[Array], Array], equal: Rows, start: Array) -> None:
+        known, self._equal = len(equal), 1 + np.flatnonzero(equal)
         self._unscaled = functools.lru_cache(256)(lambda *s: values(np.array(s)))
         rows = np.arange(len(self._unscaled(*start)))
         self._groups = rows[1 : 1 + known], rows[1 + known :]
@@ -118,6 +125,7 @@ class _Program:
                 s = self._least_violation(s, bounds, rows, allowed)
             worst = self.values(s)[rows].max(initial=0.0)
             allowed[rows] = worst if worst > _INSIDE else -_INSIDE
+            allowed[self._equal] = np.maximum(allowed[self._equal], _PLAY)
         held = np.isfinite(allowed)
         for _ in range(2):  # the objective may be far flatter at the solution than at the start
             self._rescale(s, slice(1))

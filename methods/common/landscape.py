@@ -7,6 +7,7 @@ import numpy as np
 import rbdo_bench as rb
 from rbdo_bench import Array
 
+from .constraints import breaches, on_equalities
 from .ranking import Assessor, Candidate, ranked
 from .reliability import Reliability
 from .tempering import Energy
@@ -22,7 +23,7 @@ class Landscape:
     """Maps points to candidates, and shares the budget out among the stages.
 
     Every entry of a catalogue owns an equal slice of its axis, so uniform points are uniform
-    designs however the entries are spaced.
+    designs however the entries are spaced. A point stands for its projection onto any equalities.
     """
 
     def __init__(
@@ -55,7 +56,7 @@ class Landscape:
         for i, values in enumerate(oracle.catalogues):
             if values is not None:
                 x[i] = values[min(int(point[i] * len(values)), len(values) - 1)]
-        return x
+        return on_equalities(oracle, x)
 
     def candidate(self, point: Array) -> Candidate:
         x = self.design(point)
@@ -69,7 +70,7 @@ class Landscape:
 
     def breach(self, point: Array) -> float:
         """Return the largest violation of a deterministic constraint, free of charge."""
-        return float(self.oracle.constraints(self.design(point)).max(initial=0.0))
+        return float(breaches(self.oracle, self.design(point)).max(initial=0.0))
 
     @property
     def violation(self) -> Energy:

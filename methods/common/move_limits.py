@@ -10,6 +10,7 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 
 from .box import Box
+from .constraints import breaches
 from .explicit import Model, loss_model, solve_explicit
 from .local_models import at_stake, is_short, log_noise, verdict
 from .loss import loss_samples
@@ -109,7 +110,7 @@ def _best_of_cycle(
         x, levels = np.array(design), visited[design]
         risk = oracle.failure_cost @ np.exp(np.minimum(levels, 0))
         return (
-            oracle.constraints(x).max(initial=0.0),
+            breaches(oracle, x).max(initial=0.0),
             (levels - np.log(oracle.target_pf)).max(initial=0.0),
             oracle.cost(x) + risk + (loss(x) if loss else 0.0),
         )

@@ -54,27 +54,3 @@ def constraint_gradient(oracle: rb.Oracle, x: Array, weight: float | None, step:
     reach = len(jacobian) * jacobian**2 @ step
     gradient: Array = values[broken] / np.where(reach > 0, reach, np.inf) @ jacobian
     return gradient
-
-
-def restored(oracle: rb.Oracle, x: Array) -> Array:
-    """Mend what a penalty leaves of the deterministic constraints, by shortest Newton steps.
-
-    If that fails, return the design with the least breach on the way.
-    """
-    ranges, best, least = oracle.upper - oracle.lower, x, np.inf
-    held = np.zeros(len(oracle.constraints(x)), dtype=bool)
-    for _ in range(30):
-        values = oracle.constraints(x)
-        if (breach := values.max(initial=0.0)) < least:
-            best, least = x, breach
-        if breach == 0:
-            break
-        held |= values > 0
-        jacobian = oracle.constraints_jacobian(x)[held] * ranges
-        # Aim a hair inside, or rounding would decide.
-        wanted = -np.maximum(values[held] + 1e-10 * np.abs(jacobian).sum(axis=1), 0.0)
-        move = np.linalg.lstsq(jacobian, wanted, rcond=None)[0]
-        blocked = np.where(move > 0, x >= oracle.upper, x <= oracle.lower)
-        move = np.linalg.lstsq(jacobian * ~blocked, wanted, rcond=None)[0]
-        x = np.clip(x + ranges * move, oracle.lower, oracle.upper)
-    return best

@@ -7,6 +7,7 @@ import numpy as np
 
 from rbdo_bench import Array
 
+from .constraints import breaches
 from .loss import loss_samples, mean_loss
 from .reliability import Reliability
 
@@ -50,7 +51,7 @@ class Assessor:
         oracle = self.oracle
         found = self.reliability.estimate(x, self._stream, samples)
         objective = oracle.cost(x) + mean_loss(oracle, x, self._loss_u)
-        excess = np.concatenate([[0.0], oracle.constraints(x), found.pf - oracle.target_pf])
+        excess = np.concatenate([[0.0], breaches(oracle, x), found.pf - oracle.target_pf])
         sure = [tail for tail, pf in zip(found.tails, found.pf, strict=False) if pf == 1]
         return Candidate(
             x,

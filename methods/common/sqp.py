@@ -11,6 +11,7 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 
 from .box import Box
+from .constraints import breaches, equalities, on_equalities, restored
 from .loss import mean_loss, mean_loss_and_gradient
 
 # Values that must be >= 0, and a function for their design gradients, which may not be needed.
@@ -18,6 +19,8 @@ Slack = tuple[Array, Callable[[], Array]]
 
 # As distances in the unit box: SLSQP's accuracy, and the violation that counts as none.
 _ACCURACY, _MET = 1e-6, 1e-4
+# The halves of an equality are moved this far apart, or rounding may leave nothing between them.
+_PLAY = 1e-9
 _ROUNDS, _STALL = 4, 3
 
 
@@ -48,7 +51,7 @@ class Sqp:
                 found = self._slsqp(first, scale, allowed)
                 if np.isfinite(found.x).all():
                     s = np.clip(found.x, 0, 1)
-                self.x = self._design(s)
+                self.x = on_equalities(self._oracle, self._design(s))
                 yield self.x
                 path.append(s)
                 stalled = len(path) > _STALL and np.ptp(path[-_STALL:], axis=0).max() < _ACCURACY
@@ -65,7 +68,8 @@ class Sqp:
     def _slsqp(self, start: Array, scale: Array, iterations: int) -> Any:
         # Deterministic constraints are judged strictly, so rounding must leave them met.
         inside = np.zeros(len(scale))
-        inside[1 : 1 + len(self._oracle.constraints(self.x))] = _ACCURACY
+        equal = equalities(self._oracle)
+        inside[1 : 1 + len(equal)] = np.where(equal, -_PLAY, _ACCURACY)
 
         def values(s: Array) -> Array:
             return np.asarray(self._values(*np.clip(s, 0, 1)) / scale - inside)
