@@ -6,13 +6,27 @@ import sys
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Annotated, Any
+from contextvars import ContextVar
+from typing import Annotated, Any, TextIO
 
 import typer
 
 from ..studies.records import plain
 
-JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON in place of text.")]
+# Standard output, whatever `sys.stdout` has become meanwhile.
+results: ContextVar[TextIO] = ContextVar("results")
+
+
+def _leave_stdout_to_json(as_json: bool) -> bool:
+    if as_json:
+        sys.stdout = sys.stderr  # until `main` ends
+    return as_json
+
+
+JsonFlag = Annotated[
+    bool,
+    typer.Option("--json", help="Print JSON in place of text.", callback=_leave_stdout_to_json),
+]
 
 
 def printable(text: object) -> str:
@@ -21,7 +35,7 @@ def printable(text: object) -> str:
 
 
 def print_json(content: Any) -> None:
-    print(json.dumps(plain(content), indent=2, allow_nan=False))
+    print(json.dumps(plain(content), indent=2, allow_nan=False), file=results.get())
 
 
 def warn(text: str) -> None:

@@ -11,12 +11,14 @@ import cloudpickle
 
 from ..errors import describe
 from ..plugins.registry import ESTIMATORS
+from ..standard_streams import forgive_stderr
 from ..threads import single_threaded
 from .jobs import Lost, Unsendable
 
 
 def serve(requests: int, replies: int) -> None:
     """Do the jobs that arrive on one file descriptor, and answer on the other."""
+    forgive_stderr()  # a log that nobody reads any more must not fail a run
     folder, pickled, loaded = Path.cwd(), dict[str, bytes](), dict[str, Any]()
     with os.fdopen(requests, "rb") as inbox, os.fdopen(replies, "wb") as outbox, single_threaded():
 
