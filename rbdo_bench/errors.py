@@ -44,15 +44,20 @@ def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
 
 def finite_number(value: object, what: str) -> float:
     """Return `value` as a float, or refuse it as `what`."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{what} must be a finite number, got {value!r}")
-    return float(value)
+    try:
+        if not isinstance(value, bool) and isinstance(value, Real) and math.isfinite(value):
+            return float(value)
+    except OverflowError:
+        raise InputError(f"{what} is too large: it has over 300 digits") from None
+    raise InputError(f"{what} must be a finite number, got {value!r}")
 
 
-def whole_number(value: Any, what: str, minimum: int = 1) -> int:
+def whole_number(value: Any, what: str, minimum: int = 1, maximum: float = math.inf) -> int:
     """Return `value` as an int (2e5 will do), or refuse it as `what`."""
     if finite_number(value, what) != int(value) or value < minimum:
         raise InputError(f"{what} must be a whole number of at least {minimum}, got {value!r}")
+    if value > maximum:
+        raise InputError(f"{what} must be at most {maximum:,}, got {value!r}")
     return int(value)
 
 

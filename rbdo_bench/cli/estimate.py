@@ -19,11 +19,13 @@ from ..plugins.specs import get_estimator, get_problem
 from ..reading.designs import read_design
 from ..scoring.true_pf import TruePf, true_pf
 from ..studies.estimator_trials import Row, Trial, default_design, run_trials
-from ..studies.plan import check_distinct
-from .options import count, default_jobs
+from ..studies.plan import MOST_RUNS, check_distinct
+from .options import JobsOption, count, default_jobs
 from .output import JsonFlag, figure, print_json, print_table, printable, progress_bar, warn
 
 _HEADER = ("mean Pf", "reference", "bias", "+-", "cov", "claimed", "calls", "for 10%")
+# A warning may quote figures, and so differ from seed to seed.
+_WARNINGS_SHOWN = 3
 _LEGEND = """\
 mean Pf    mean of the estimates from {seeds} seeds; one that saw no failure counts as 0
 bias       mean Pf over the reference, less 1; +- is its standard error, the reference's included
@@ -53,9 +55,7 @@ def estimate(
         typer.Option(help="Values or a file; by default the reference design, else the start."),
     ] = None,
     seeds: Annotated[int, typer.Option(help="Repetitions of each estimate.")] = 20,
-    jobs: Annotated[
-        int | None, typer.Option("--jobs", "-j", help="Workers; by default the cores, up to 4.")
-    ] = None,
+    jobs: JobsOption = None,
     black_box: Annotated[bool, typer.Option("--black-box", help="Hide all capabilities.")] = False,
     verifier_calls: Annotated[
         str | None,
@@ -65,8 +65,8 @@ def estimate(
 ) -> int:
     """Compare estimators of Pf at one design: their bias, scatter, error bars and cost."""
     # Refuse bad numbers before the references are sampled, not after.
-    whole_number(seeds, "--seeds", 2)
-    jobs = default_jobs() if jobs is None else whole_number(jobs, "--jobs")
+    whole_number(seeds, "--seeds", 2, MOST_RUNS)
+    jobs = jobs or default_jobs()
     cap = None if verifier_calls is None else count(verifier_calls, "--verifier-calls")
     with progress_bar("estimates") as progress, contextlib.redirect_stdout(sys.stderr):
         problems = [_problem(spec) for spec in problem]
@@ -88,6 +88,7 @@ def estimate(
         for case in cases:
             print(printable(_reference_in_words(*case)))
         _explain_gaps(rows)
+    _pass_on_warnings(rows, seeds)
     return int(any(row.status == "error" for row in rows))
 
 
@@ -164,3 +165,13 @@ def _explain_gaps(rows: Sequence[Row]) -> None:
     for row in rows:
         if row.status != "done":
             warn(f"{row.estimator} on {row.problem} ({row.status}): {row.reason}")
+
+
+def _pass_on_warnings(rows: Sequence[Row], seeds: int) -> None:
+    for row in rows:
+        if row.warnings and row.constraint == 1:
+            warn(f"{row.estimator} on {row.problem} warned in {row.warned_runs} of {seeds} runs:")
+            for sentence in row.warnings[:_WARNINGS_SHOWN]:
+                warn(f"  {sentence}")
+            if others := row.warnings[_WARNINGS_SHOWN:]:
+                warn(f"  and {len(others):,} more, which --json lists")

@@ -7,12 +7,21 @@ import typer
 from ..errors import unknown, whole_number
 from ..plugins.settings import parse_value
 from ..scoring.tiers import TIERS
+from ..studies.pool import MOST_JOBS
+
+
+def _checked_jobs(jobs: int | None) -> int | None:
+    return None if jobs is None else whole_number(jobs, "--jobs", maximum=MOST_JOBS)
+
 
 DesignOption = Annotated[
     str, typer.Option("--design", help="Values separated by commas, or a file that holds them.")
 ]
 JobsOption = Annotated[
-    int | None, typer.Option("--jobs", "-j", help="Workers; by default the cores, up to 4.")
+    int | None,
+    typer.Option(
+        "--jobs", "-j", help="Workers; by default the cores, up to 4.", callback=_checked_jobs
+    ),
 ]
 SchedulerOption = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")

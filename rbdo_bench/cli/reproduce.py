@@ -11,9 +11,10 @@ import numpy as np
 import typer
 
 from ..arrays import Array
-from ..errors import unknown
+from ..errors import unknown, whole_number
 from ..plugins import settings as setting_rules
 from ..plugins.registry import METHODS
+from ..studies.plan import MOST_RUNS
 from ..writing import write_output
 from .output import JsonFlag, print_json, print_paragraph, print_table, warn
 
@@ -51,6 +52,8 @@ def reproduce(
     if seeds is not None:
         given["seeds"] = seeds
     settings, tables = setting_rules.checked(f"paper {name!r}", experiment, given), []
+    for key in (key for key in settings if key.endswith("seeds")):
+        whole_number(settings[key], key, maximum=MOST_RUNS)
     warn(f"reproducing {name}; each table is shown when its runs are done")
     for table in experiment(**settings):
         tables.append({key: getattr(table, key) for key in ("title", "columns", "rows", "note")})

@@ -66,7 +66,8 @@ class Entry:
 
     def configured(self, settings: Mapping[str, Any]) -> Self:
         owner, merged = f"{self.kind} {self.name!r}", {**self.settings, **settings}
-        return replace(self, settings=setting_rules.checked(owner, self.function, merged))
+        valid = setting_rules.checked(owner, self.function, merged, isinstance(self, Method))
+        return replace(self, settings=valid)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,15 @@ from ..errors import InputError, unknown
 
 REQUIRED = inspect.Parameter.empty
 
+# So many of anything take hours even on a one-line model, or more memory than a machine has.
+_LARGEST_SIZE = 10**11
+# The last words of settings that count what is drawn or held at once.
+_SIZES = {"samples", "seeds", "population", "batch", "initial", "problems"}
+# Words of settings that may be huge at no cost: caps and labels.
+_NO_SIZES = {"max", "maximum", "most", "limit", "cap", "budget", "seed", "instance"}
+# A whole number with a default this large is a quantity in small units, such as a modulus in Pa.
+_QUANTITY = 10**6
+
 
 @functools.lru_cache(maxsize=256)
 def defaults(function: Callable[..., Any]) -> dict[str, Any]:
@@ -21,15 +30,22 @@ def defaults(function: Callable[..., Any]) -> dict[str, Any]:
     return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
 
 
+def _annotation(function: Callable[..., Any], name: str) -> Any:
+    try:
+        return typing.get_type_hints(function, include_extras=True).get(name, Any)
+    except (NameError, TypeError):  # an annotation that only a type checker can resolve
+        return Any
+
+
 @functools.lru_cache(maxsize=1024)
 def _validator(function: Callable[..., Any], name: str) -> Callable[[Any], Any]:
     import pydantic
 
     try:
-        annotation = typing.get_type_hints(function, include_extras=True).get(name, Any)
+        annotation = _annotation(function, name)
         config = pydantic.ConfigDict(arbitrary_types_allowed=True, coerce_numbers_to_str=True)
         adapter: Any = pydantic.TypeAdapter(tuple[annotation], config=config)  # type: ignore[valid-type]
-    except (NameError, TypeError):  # an annotation that only a type checker can resolve
+    except (NameError, TypeError):
         return lambda value: value
 
     def validate(value: Any) -> Any:
@@ -47,15 +63,38 @@ def _validator(function: Callable[..., Any], name: str) -> Callable[[Any], Any]:
     return validate
 
 
-def checked(owner: str, function: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """Return `given` converted to the annotated types, or say which setting is wrong."""
+def _parts(annotation: Any) -> list[Any]:
+    return [annotation, *(part for inner in typing.get_args(annotation) for part in _parts(inner))]
+
+
+def _is_size(function: Callable[..., Any], name: str, budgeted: bool) -> bool:
+    """Say whether time or memory grow with a setting that states no upper bound of its own."""
+    parts, words = _parts(_annotation(function, name)), name.lower().split("_")
+    bounded = any(getattr(part, end, None) is not None for part in parts for end in ("le", "lt"))
+    if bounded or float in parts or _NO_SIZES.intersection(words):
+        return False
+    default = defaults(function)[name]
+    quantity = isinstance(default, int | float) and default >= _QUANTITY
+    return words[-1] in _SIZES or (int in parts and not budgeted and not quantity)
+
+
+def checked(
+    owner: str, function: Callable[..., Any], given: Mapping[str, Any], budgeted: bool = False
+) -> dict[str, Any]:
+    """Return `given` converted to the annotated types, or say which setting is wrong.
+
+    A `budgeted` function is stopped by its budget, however many iterations it is set to make.
+    """
     known, valid = defaults(function), {}
     for name, value in given.items():
         if name not in known:
             raise InputError(f"{owner}: {unknown('setting', name, known)}")
         plain = value.item() if isinstance(value, np.generic) else value
         try:
-            valid[name] = _validator(function, name)(plain)
+            valid[name] = number = _validator(function, name)(plain)
+            huge = isinstance(number, int | float) and number > _LARGEST_SIZE
+            if huge and _is_size(function, name, budgeted):
+                raise InputError(f"must be at most {_LARGEST_SIZE:.0e}")
         except InputError as error:
             raise InputError(f"{owner}: setting {name} {error}, got {plain!r}") from None
     for name, default in known.items():

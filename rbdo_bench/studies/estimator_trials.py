@@ -1,6 +1,7 @@
 """An estimator shoot-out: repeated estimates at one design, against the true Pf."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
@@ -15,6 +16,7 @@ from ..runs import estimate
 from ..scoring.true_pf import TruePf
 from .accuracy import Accuracy, accuracy
 from .jobs import Job, Lost, Watch
+from .plan import MOST_RUNS
 from .pool import do_all
 
 _SEEDS_A_TASK = 5
@@ -32,7 +34,10 @@ class Trial:
 
 @dataclass(frozen=True)
 class Row:
-    """A trial's outcome for one constraint, counted from 1; a skip or an error has only one row."""
+    """A trial's outcome for one constraint, counted from 1; a skip or an error has only one row.
+
+    `warnings` are the distinct ones of the whole trial, the commonest first.
+    """
 
     problem: str
     estimator: str
@@ -41,6 +46,8 @@ class Row:
     constraint: int | None = None
     reference_pf: float = math.nan
     accuracy: Accuracy = field(default_factory=Accuracy)
+    warnings: tuple[str, ...] = ()
+    warned_runs: int = 0
 
 
 def default_design(problem: Problem) -> Array:
@@ -58,7 +65,7 @@ def run_trials(
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> list[Row]:
     """Repeat each trial as `rb.estimate` would with seeds from 0; `jobs` changes no row."""
-    every_seed, jobs = range(whole_number(seeds, "seeds", 2)), whole_number(jobs, "jobs")
+    every_seed = range(whole_number(seeds, "seeds", 2, MOST_RUNS))
     if black_box:
         trials = [replace(trial, problem=without_capabilities(trial.problem)) for trial in trials]
     tasks = [
@@ -72,6 +79,8 @@ def run_trials(
     found: dict[int, list[Estimate | str]] = {}
     with closing(do_all(work, labels, jobs)) as finished:
         for index, outcome in finished:
+            if isinstance(outcome, InputError):
+                raise outcome
             if isinstance(outcome, Lost):
                 seed = tasks[index][1][0] if outcome.interim is None else outcome.interim
                 outcome = [f"seed {seed}: {outcome.reason}"]
@@ -90,7 +99,7 @@ def _repeat(
     x: Array,
     shape: tuple[int, ...],
     seeds: range,
-) -> list[Estimate | str]:
+) -> list[Estimate | str] | InputError:
     """Return the estimates without their bulky tails, or else why the first to fail did."""
     runs: list[Estimate | str] = []
     for seed in seeds:
@@ -100,6 +109,8 @@ def _repeat(
             if run.pf.shape != shape:
                 raise InputError("an estimator must return one Pf per constraint")
         except (Exception, SystemExit, RunEnded) as error:
+            if isinstance(error, MemoryError) and estimator.settings:
+                return InputError(f"not enough memory for {estimator.label} ({describe(error)})")
             return [f"seed {seed}: {describe(error)}"]
         runs.append(replace(run, tails=()))
     return runs
@@ -113,7 +124,10 @@ def _rows(trial: Trial, outcomes: Sequence[Estimate | str]) -> list[Row]:
         return [Row(*names, "error", errors[0])]
     runs = [outcome for outcome in outcomes if isinstance(outcome, Estimate)]
     references = zip(trial.truth.pf.tolist(), trial.truth.cov.tolist(), strict=True)
+    counts = Counter(sentence for run in runs for sentence in run.warnings)
+    warnings = tuple(sentence for sentence, _ in counts.most_common())
+    warned = sum(bool(run.warnings) for run in runs)
     return [
-        Row(*names, "done", "", j + 1, pf, accuracy(runs, j, pf, cov))
+        Row(*names, "done", "", j + 1, pf, accuracy(runs, j, pf, cov), warnings, warned)
         for j, (pf, cov) in enumerate(references)
     ]

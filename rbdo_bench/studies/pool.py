@@ -1,5 +1,6 @@
 """Doing jobs in worker processes, on this machine or on a cluster."""
 
+import os
 import queue
 import sys
 import threading
@@ -11,9 +12,14 @@ from contextlib import closing, redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, RunEnded, describe
+from ..errors import InputError, RunEnded, describe, whole_number
 from .jobs import Job, Lost, Packer, Parcel, Unsendable
 from .process import Worker
+
+# More than any one machine has cores.
+MOST_JOBS = 4096
+# Workers that wait on a remote solver need no core, but each holds its own libraries in memory.
+_WORKERS_A_CORE = 16
 
 
 def do_all(
@@ -23,6 +29,7 @@ def do_all(
 
     Closing the generator ends the workers. `labels` name the jobs in messages.
     """
+    workers = whole_number(workers, "jobs", maximum=MOST_JOBS)
     packer, parcels, kept_here = Packer(), dict[int, Parcel](), dict[int, str]()
 
     def keep_here(index: int, obstacle: Unsendable) -> None:
@@ -85,7 +92,7 @@ def _on_this_machine(
                     finished.put(error)
                     return
 
-    count = min(workers, len(parcels))
+    count = min(workers, len(parcels), _WORKERS_A_CORE * (os.cpu_count() or 1))
     threads = [threading.Thread(target=drive, daemon=True) for _ in range(count)]
     try:
         for thread in threads:

@@ -7,13 +7,14 @@ from typing import Any
 
 from ..model.problem import Problem
 from ..plugins.entries import Method
+from ..recommendations import Status
 from ..runs import Result, run_method
 from .jobs import Job, Lost, Watch
 from .plan import Task
 from .pool import do_all
-from .records import Record, record_of, scored_record
+from .records import Record, log_spaced, record_of, scored_record
 
-# Past its time limit, a run has this long to end by itself, with its counts, before it is killed.
+# Past the time limit, a method or a verification has this long to end by itself, or is killed.
 _GRACE_SECONDS = 2.0
 
 
@@ -24,7 +25,7 @@ def perform_all(
     labels = [f"{task.method.label!r} on {task.problem.name!r}" for task in tasks]
     with closing(do_all([_job(task) for task in tasks], labels, jobs, scheduler)) as outcomes:
         for index, outcome in outcomes:
-            yield record_of(tasks[index], _remains(outcome)) if type(outcome) is Lost else outcome
+            yield _remains(tasks[index], outcome) if type(outcome) is Lost else outcome
 
 
 def _job(task: Task) -> Job:
@@ -40,19 +41,28 @@ def _perform(
     task = Task(problem=problem, method=method, **rest)
     watch(seconds, None)
     result, malformed = run_method(problem, method, task.seed, task.conditions)
-    watch(None, replace(result, history=[]))
-    return scored_record(task, result, malformed)
+    # Each verification is a stage of its own, with the whole of the time limit.
+    watch(seconds, replace(result, history=[]))
+    task, checkpoints = replace(task, checkpoints=1), task.checkpoints
+    record = scored_record(task, result, malformed)
+    if record["score"] is None:
+        return record
+    for entry in log_spaced(result.history, checkpoints)[:-1]:
+        watch(seconds, record)
+        earlier = scored_record(task, replace(result, x=entry.x, history=[entry]), malformed)
+        record["history"][-1:-1] = earlier["history"]
+        record["scoring_seconds"] += earlier["scoring_seconds"]
+    return record
 
 
-def _remains(lost: Lost) -> Result:
+def _remains(task: Task, lost: Lost) -> Record:
     """Return what is known of a run that did not come back."""
+    if isinstance(scored := lost.interim, dict):  # a run is judged on its last design alone
+        note = f"while verifying an earlier recommendation: {lost.reason}"
+        return scored | {"notes": [*scored["notes"], note]}
+    status: Status = "timeout" if lost.timed_out else "error"
     if isinstance(unscored := lost.interim, Result):
         reason = f"while verifying: {lost.reason}"
-        return replace(unscored, status="error", reason=reason, traceback=lost.traceback)
-    return Result(
-        "timeout" if lost.timed_out else "error",
-        lost.reason,
-        seconds=lost.seconds,
-        notes=("the counts were lost with the run",),
-        traceback=lost.traceback,
-    )
+        return record_of(task, replace(unscored, status=status, reason=reason))
+    notes = ("the counts were lost with the run",)
+    return record_of(task, Result(status, lost.reason, seconds=lost.seconds, notes=notes))
