@@ -10,6 +10,7 @@ from .estimators.common.result import Effort, Estimate
 from .estimators.common.tail import Tail
 from .metering.oracle import Oracle
 from .metering.structure import Analysis
+from .model.by_name import by_name
 from .model.capabilities import (
     Gradients,
     ImpulseResponses,
@@ -59,6 +60,7 @@ __all__ = [
     "Study",
     "Tail",
     "Unconfirmed",
+    "by_name",
     "estimate",
     "estimator",
     "get_estimator",

@@ -33,6 +33,25 @@ def as_floats(values: object, what: str) -> Array:
     raise InputError(f"{what} must be real numbers, got {values!r:.60}")
 
 
+def has_booleans(values: Any) -> bool:
+    """Say whether there is a True or False in a number, an array, a table or nested lists."""
+    if isinstance(values, list | tuple):
+        return any(not isinstance(value, float) and has_booleans(value) for value in values)
+    array = np.asarray(values)
+    if array.dtype.kind == "O":
+        return any(isinstance(value, bool | np.bool_) for value in array.flat)
+    return bool(array.dtype.kind == "b")
+
+
+def as_margins(values: Any) -> Array:
+    """Return what a limit state gave as real numbers, NaN where it was masked."""
+    if has_booleans(values):
+        raise InputError("limit_state must return margins (failure is <= 0), not booleans")
+    if np.ma.isMaskedArray(values):
+        values = np.ma.filled(values.astype(float), np.nan)
+    return as_floats(values, "the values of limit_state")
+
+
 def all_finite(values: Array) -> bool:
     """Say whether there is no NaN or infinity, in one pass at the speed of BLAS."""
     flat = values.reshape(-1)

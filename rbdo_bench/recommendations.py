@@ -6,9 +6,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, as_floats
 from .errors import InputError
 from .metering.meter import Meter
+from .model.fixed import whole_design
 from .model.problem import Problem
 
 Status = Literal["converged", "unconfirmed", "budget", "timeout", "error", "skipped"]
@@ -57,7 +58,9 @@ def follow(
 
 def _recommend(design: Any, problem: Problem, meter: Meter, history: list[Recommendation]) -> None:
     try:
-        x = problem._space.check(design)
+        space, values = problem._space, np.atleast_1d(as_floats(design, "a design"))
+        only_free = values.shape == (space.free.sum(),)
+        x = space.check(whole_design(problem, values) if only_free else values)
     except InputError as error:
         raise InputError(f"the method's recommendation: {error}") from None
     if history and np.array_equal(history[-1].x, x):

@@ -19,12 +19,14 @@ from .errors import (
     unknown,
     whole_number,
 )
+from .estimators.common.limit_states import find_limit_state
 from .estimators.common.result import Estimate
 from .metering.meter import Meter
 from .metering.oracle import Oracle
+from .model.fixed import without_fixed
 from .model.problem import Problem, without_capabilities
 from .plugins.entries import Method
-from .plugins.registry import METHODS
+from .plugins.registry import METHODS, PROBLEMS
 from .plugins.specs import EstimatorSpec, MethodSpec, ProblemSpec, get_method, get_problem, obstacle
 from .recommendations import Recommendation as Recommendation
 from .recommendations import Status, follow
@@ -116,7 +118,8 @@ def estimate(
     One seed gives common random numbers at different designs. `gradient=True` adds the design
     gradient of ln Pf.
     """
-    chosen = get_problem(problem)
+    named = isinstance(problem, str) and problem.partition(":")[0] not in PROBLEMS.names()
+    chosen = (find_limit_state(str(problem)) if named else None) or get_problem(problem)
     oracle, rng = Oracle(chosen, Meter(sys.maxsize)), stream("estimator", chosen.name, seed)
     with single_threaded():
         return oracle.estimate(x, estimator, rng, gradient=gradient, **settings)
@@ -177,12 +180,14 @@ def run_method(
 ) -> tuple[Result, bool]:
     """Return the unscored result, and whether the problem turned out to be malformed."""
     rng = stream("method", problem.name, seed)
-    seen = without_capabilities(problem) if conditions.black_box else problem
+    if not problem._space.free.any():
+        return Result("skipped", "every design variable is fixed by its bounds"), False
+    seen = without_fixed(without_capabilities(problem) if conditions.black_box else problem)
     if reason := obstacle(method, seen):
         return Result("skipped", reason), False
     start = None
     if conditions.starts == "random":
-        start = problem._space.sample(stream("start", problem.name, seed), 1)[0]
+        start = seen._space.sample(stream("start", problem.name, seed), 1)[0]
     meter, trace = Meter(conditions.budget, conditions.max_designs), ""
     history: list[Recommendation] = []
     status: Status
@@ -208,7 +213,7 @@ def run_method(
         reliability_analyses=meter.reliability_analyses,
         seconds=time.monotonic() - began,
         capabilities=tuple(sorted(meter.capabilities)),
-        notes=tuple(meter.notes),
+        notes=meter.remarks(),
         traceback=trace if status == "error" else "",
     )
     return result, isinstance(meter.fault, InputError)

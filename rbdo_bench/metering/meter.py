@@ -21,6 +21,8 @@ class Meter:
     calls: int = 0
     gradient_calls: int = 0
     reliability_analyses: int = 0
+    failed_analyses: int = 0
+    first_failure: str = ""
     designs: set[int] = field(default_factory=set)
     capabilities: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
@@ -28,6 +30,13 @@ class Meter:
     last_refusal: str = ""
     ending: tuple[Literal["budget", "timeout", "error"], str] | None = None
     fault: Exception | None = None
+
+    def remarks(self) -> tuple[str, ...]:
+        """Return the notes, and the count of failed analyses that did not end the run."""
+        if not self.failed_analyses:
+            return tuple(self.notes)
+        failed = f"{self.failed_analyses:,} of the analyses gave no result and count as failures"
+        return (*self.notes, f"{failed}; the first: {self.first_failure}")
 
     def check_alive(self) -> None:
         if self.ending is None and self.deadline is not None and time.monotonic() > self.deadline:

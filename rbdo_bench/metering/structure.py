@@ -1,21 +1,24 @@
 """Running a problem's analyses: batches, shapes, crashes and NaN."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
-from ..arrays import Array, all_finite, as_floats, batches, brief
+from ..arrays import Array, all_finite, as_floats, as_margins, batches, brief
 from ..errors import AnalysisError, InputError, describe
+from ..model import objective
+from ..model.by_name import columns
 from ..model.problem import PER_ROW_ATTRIBUTE, Problem
 from ..model.validation import check_mode_count
 from .meter import Meter
 
 Output = TypeVar("Output")
 
-# The margin of an analysis that failed under on_nan="fail".
+# The margin of an analysis that failed without ending the run.
 FAILED_MARGIN = -1.0
+_ONE_SAMPLE_HINT = "if limit_state takes one sample at a time, state vectorized=False"
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +51,17 @@ def finite_samples(u: Array) -> Array:
 
 
 class Structure:
-    """Evaluates calls that the meter has already charged. A fault here ends the run."""
+    """Evaluates calls that the meter has already charged. A fault here ends the run.
+
+    A failed analysis is a fault unless the problem has `on_nan="fail"`, the design breaks a
+    deterministic constraint, or `lenient` is set for a probe of very unlikely inputs.
+    """
 
     def __init__(self, problem: Problem, meter: Meter) -> None:
         self.problem, self.meter = problem, meter
-        self.modes = problem.modes
+        self.modes, self.lenient = problem.modes, False
+        self._has_worked = False
+        self._lists_modes: bool | None = None
 
     def analyse(self, x: Array, u: Array) -> Analysis:
         """Run one design, in batches of bounded size."""
@@ -61,8 +70,7 @@ class Structure:
             # Scanned here, a batch is in the cache for the transform.
             g = self._margins(x, finite_samples(u[rows]))
             if self.problem.loss is not None:
-                z = self.physical(x, u[rows])
-                losses[rows] = self.array("loss", (len(g),), self.problem.loss, x, z, g.copy())
+                losses[rows] = self._losses(self.problem.loss, x, u[rows], g)
             margins.append(g)
         return Analysis(np.concatenate(margins[1:] or margins), losses)
 
@@ -92,7 +100,7 @@ class Structure:
                 returned = problem.limit_state(x[rows].copy(), z)
             except Exception:
                 return None
-            parts.append(self._shaped(returned, len(z)))
+            parts.append(self._shaped(returned, x[rows], u[rows]))
         g = np.concatenate(parts)
         return None if np.isnan(g).any() else g
 
@@ -133,54 +141,93 @@ class Structure:
         self.meter.ending, self.meter.fault = ("error", describe(error)), error
         raise error from cause
 
-    def _margins(self, x: Array, u: Array) -> Array:
-        problem = self.problem
-        if not problem.vectorized:
-            g = self._one_by_one(x, u)
-        else:
-            z = self.physical(x, u)
-            try:
-                returned = problem.limit_state(x.copy(), z)
-            except Exception as error:
-                g = self._after_batch_crash(error, x, u)
-            else:
-                g = self._shaped(returned, len(u))
-        missing = np.isnan(g)
-        if missing.any():
-            if problem.on_nan == "error":
-                row = np.argmax(missing.any(axis=1))
-                self._failed("limit_state returned NaN", x, self.physical(x, u)[row])
-            g = np.where(missing, FAILED_MARGIN, g)
-        return g
+    def _tolerates_failure(self, x: Array) -> bool:
+        return self.lenient or self.problem.on_nan == "fail" or self._is_inadmissible(x)
 
-    def _one_by_one(self, x: Array, u: Array) -> Array:
-        """Return margins sample by sample, NaN where the model crashed and that is allowed."""
-        problem, rows = self.problem, {}
-        for i, z in enumerate(self.physical(x, u)):
+    def _is_inadmissible(self, x: Array) -> bool:
+        return bool(np.any(objective.constraints(self.problem, x) > 0))
+
+    def _losses(self, loss: Callable[..., Any], x: Array, u: Array, g: Array) -> Array:
+        if not self.lenient and not self._is_inadmissible(x):
+            return self.array("loss", (len(g),), loss, x, self.physical(x, u), g.copy())
+        try:
+            z = self.problem._inputs.to_physical(x, u)
+            values = as_floats(loss(x.copy(), z, g.copy()), "loss").reshape(len(g))
+        except Exception:
+            values = np.full(len(g), np.nan)
+        return np.where(np.isfinite(values), values, np.nan if self.lenient else 0.0)
+
+    def _margins(self, x: Array, u: Array) -> Array:
+        failure = "limit_state returned NaN"
+        try:
+            z = self.problem._inputs.to_physical(x, u)
+        except Exception as error:
+            if not self._is_inadmissible(x):
+                self.physical(x, u)
+            g, failure = self._nothing(x, u, error), f"random raised {describe(error)}"
+        else:
+            g, crash = (self._at_once if self.problem.vectorized else self._one_by_one)(x, u, z)
+            failure = failure if crash is None else f"limit_state raised {describe(crash)}"
+        missing = np.isnan(g)
+        if not missing.any():
+            return g
+        failed = missing.any(axis=1)
+        if not self._tolerates_failure(x):
+            self._failed(failure, x, self.physical(x, u)[np.argmax(failed)])
+        self.meter.failed_analyses += int(failed.sum())
+        self.meter.first_failure = self.meter.first_failure or f"{failure} at design {brief(x)}"
+        return np.where(missing, FAILED_MARGIN, g)
+
+    def _at_once(self, x: Array, u: Array, z: Array) -> tuple[Array, Exception | None]:
+        """Return a batch's margins, NaN where a crash is tolerated, and that crash."""
+        try:
+            returned = self.problem.limit_state(x.copy(), z)
+        except InputError as error:
+            self.end(error)
+        except Exception as error:
+            if self._is_inadmissible(x):
+                return self._nothing(x, u, error), error
+            if not self._tolerates_failure(x):
+                self._crashed("limit_state", error, x, self._crashing_samples(x, u))
+            # Repeats are the harness's, and not charged.
+            return self._one_by_one(x, u, self.physical(x, u))
+        return self._shaped(returned, x, u), None
+
+    def _one_by_one(self, x: Array, u: Array, z: Array) -> tuple[Array, Exception | None]:
+        problem, rows, crash = self.problem, {}, None
+        for i, sample in enumerate(z[:, None] if problem.vectorized else z):
             self.meter.check_alive()
             try:
-                returned = problem.limit_state(
-                    x.copy(), (z[None] if problem.vectorized else z).copy()
-                )
+                returned = problem.limit_state(x.copy(), sample.copy())
             except Exception as error:
-                if problem.on_nan == "error":
-                    self._crashed("limit_state", error, x, z[None])
-                crash = error
+                if isinstance(error, InputError):
+                    self.end(error)
+                if not self._tolerates_failure(x):
+                    self._crashed("limit_state", error, x, z[i : i + 1])
+                crash = crash or error
             else:
-                rows[i] = self._shaped(returned if problem.vectorized else [returned], 1)[0]
-        if self.modes is None:
-            # Without one good analysis even the number of modes is unknown.
-            what = "limit_state (at every sample so far; if that is expected, state modes=)"
-            self._crashed(what, crash, x, z[None])
-        g = np.full((len(u), self.modes), np.nan)
+                returned = returned if problem.vectorized else [returned]
+                rows[i] = self._shaped(returned, x, u[i : i + 1])[0]
+        g = self._nothing(x, u, crash)
         for i, row in rows.items():
             g[i] = row
-        return g
+        return g, crash
 
-    def _after_batch_crash(self, error: Exception, x: Array, u: Array) -> Array:
-        """Find the samples that crashed a batch. Repeats are the harness's, and not charged."""
-        if self.problem.on_nan == "fail":
-            return self._one_by_one(x, u)
+    def _nothing(self, x: Array, u: Array, crash: Exception | None) -> Array:
+        """Return NaN for every margin, which needs the number of modes."""
+        if self.modes is None and self._is_inadmissible(x):
+            # An uncharged analysis of the harness's own, at a design that ought to work.
+            others = self.problem._space.sample(np.random.default_rng(0), 1000)
+            if (y := next((y for y in others if not self._is_inadmissible(y)), None)) is not None:
+                self._margins(y, u[:1])
+        if self.modes is None:
+            assert crash is not None
+            what = "limit_state (at every sample so far; if that is expected, state modes=)"
+            self._crashed(what, crash, x, self.physical(x, u[-1:]))
+        return np.full((len(u), self.modes), np.nan)
+
+    def _crashing_samples(self, x: Array, u: Array) -> Array:
+        """Halve a batch while a half still crashes. Repeats are the harness's, and not charged."""
         while len(u) > 1:
             for half in np.array_split(u, 2):
                 try:
@@ -190,16 +237,19 @@ class Structure:
                     break
             else:
                 break
-        self._crashed("limit_state", error, x, self.physical(x, u))
+        return self.physical(x, u)
 
-    def _shaped(self, returned: Any, rows: int) -> Array:
-        if np.ma.isMaskedArray(returned):
-            returned = np.ma.filled(returned.astype(float), np.nan)
-        if getattr(returned, "dtype", None) == np.bool_:
-            self.end(InputError("limit_state must return margins (failure is <= 0), not booleans"))
-        g = self._floats(returned, "limit_state")
+    def _shaped(self, returned: Any, x: Array, u: Array) -> Array:
+        rows = len(u)
+        try:
+            if isinstance(returned, list | tuple) and self._is_list_of_modes(returned, x, u):
+                returned = columns(returned, (rows,))
+            g = as_margins(returned)
+        except InputError as error:
+            self.end(error)
         if g.ndim not in (1, 2) or len(g) != rows or not g.size:
             wanted = f"({rows},) or ({rows}, modes) for {rows} samples, got {g.shape}"
+            wanted += f"; {_ONE_SAMPLE_HINT}"
             if not self.problem.vectorized:
                 wanted = f"() or (modes,) for one sample, got {g.shape[1:]}"
             self.end(InputError(f"limit_state must return shape {wanted}"))
@@ -208,7 +258,24 @@ class Structure:
             self.learn_modes(g.shape[1])
         if g.shape[1] != self.modes:
             self.end(InputError(f"limit_state must return shape {rows, self.modes}, got {g.shape}"))
+        self._has_worked = True
         return g.copy()  # the model may reuse its buffer
+
+    def _is_list_of_modes(self, entries: Sequence[Any], x: Array, u: Array) -> bool:
+        """Tell a list with an entry for each mode from one with an entry for each sample."""
+        if self._lists_modes is not None or not self.problem.vectorized:
+            return bool(self._lists_modes)
+        longest = max((np.size(entry) for entry in entries if np.ndim(entry)), default=0)
+        if not longest or len(entries) == longest == len(u) == 1:
+            return False
+        if len(entries) == longest == len(u):
+            # As many modes as samples: one uncharged sample alone shows which is which.
+            first = (x if x.ndim == 1 else x[0]).copy()
+            alone = self.problem.limit_state(first, self.physical(first, u[:1]))
+            self._lists_modes = len(alone) > 1
+        else:
+            self._lists_modes = len(entries) != len(u) or longest == len(u)
+        return self._lists_modes
 
     def learn_modes(self, modes: int) -> None:
         try:
@@ -225,7 +292,14 @@ class Structure:
 
     def _crashed(self, what: str, error: Exception, x: Array, z: Array) -> NoReturn:
         batch = f" in a batch of {len(z)} starting" if len(z) > 1 else ""
-        self._failed(f"{what} raised {describe(error)}{batch}", x, z[0], error)
+        hint = ""
+        if what.startswith("limit_state") and self.problem.vectorized:
+            misshapen = isinstance(error, ValueError | TypeError | IndexError)
+            hint = f"; {_ONE_SAMPLE_HINT}" if misshapen and (batch or not self._has_worked) else ""
+        self._failed(f"{what} raised {describe(error)}{batch}", x, z[0], error, hint)
 
-    def _failed(self, what: str, x: Array, z: Array, cause: Exception | None = None) -> NoReturn:
-        self.end(AnalysisError(f"{what} at design {brief(x)}, sample {brief(z)}", x, z), cause)
+    def _failed(
+        self, what: str, x: Array, z: Array, cause: Exception | None = None, hint: str = ""
+    ) -> NoReturn:
+        message = f"{what} at design {brief(x)}, sample {brief(z)}{hint}"
+        self.end(AnalysisError(message, x, z), cause)

@@ -42,6 +42,8 @@ class Law:
             raise AttributeError(name)
         twin: Any
         match self.family:
+            case "normal" if not self.spread:
+                twin = scipy.stats.rv_discrete(values=([self.location], [1]))()
             case "normal":
                 twin = scipy.stats.norm(self.location, self.spread)
             case "lognormal":
@@ -62,21 +64,23 @@ def _log_minus_log_cdf(u: Array) -> Array:
 def _moments(family: str, mean: float, std: float, *, positive: bool) -> tuple[float, float]:
     mean = finite_number(mean, f"the mean of a {family} law")
     std = finite_number(std, f"the std of a {family} law")
-    if std <= 0:
-        raise InputError(f"the std of a {family} law must be positive, got {std:g}")
-    if positive and mean <= 0:
+    if std < 0:
+        raise InputError(f"the std of a {family} law must be positive or 0, got {std:g}")
+    if positive and (mean < 0 or mean == 0 < std):
         raise InputError(f"the mean of a {family} law must be positive, got {mean:g}")
     return mean, std
 
 
 def normal(mean: float, std: float) -> Law:
-    """Return the normal law with this mean and standard deviation."""
+    """Return the normal law with this mean and standard deviation; a constant if that is 0."""
     return Law("normal", *_moments("normal", mean, std, positive=False))
 
 
 def lognormal(mean: float, std: float) -> Law:
     """Return the lognormal law whose own mean and standard deviation (not its log's) are these."""
     mean, std = _moments("lognormal", mean, std, positive=True)
+    if not std:
+        return normal(mean, 0)
     log_variance = math.log1p((std / mean) ** 2)
     return Law("lognormal", math.log(mean) - log_variance / 2, math.sqrt(log_variance))
 
@@ -84,6 +88,8 @@ def lognormal(mean: float, std: float) -> Law:
 def gumbel(mean: float, std: float) -> Law:
     """Return the Gumbel law of largest values with this mean and standard deviation."""
     mean, std = _moments("gumbel", mean, std, positive=False)
+    if not std:
+        return normal(mean, 0)
     scale = std * math.sqrt(6) / math.pi
     return Law("gumbel", mean - np.euler_gamma * scale, scale)
 
@@ -91,6 +97,8 @@ def gumbel(mean: float, std: float) -> Law:
 def weibull(mean: float, std: float) -> Law:
     """Return the two-parameter Weibull law with this mean and standard deviation."""
     mean, std = _moments("weibull", mean, std, positive=True)
+    if not std:
+        return normal(mean, 0)
     if not 1e-5 < std / mean < 1e3:
         raise InputError(f"a weibull law needs std / mean in (1e-5, 1e3), got {std / mean:g}")
 

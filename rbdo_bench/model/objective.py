@@ -27,16 +27,14 @@ def cost_gradient(problem: Problem, x: Array) -> Array:
 
 
 def constraints(problem: Problem, x: Array) -> Array:
-    if problem.constraints is None:
-        return np.empty(0)
-    values = as_floats(problem.constraints(x.copy()), "the constraints").flatten()
+    values = problem._constraints(x)
     if np.isnan(values).any():
         raise InputError(f"constraints returned NaN at {brief(x)}")
     return values
 
 
 def constraints_jacobian(problem: Problem, x: Array) -> Array:
-    if problem.constraints is None:
+    if not problem._constraints:
         return np.empty((0, len(x)))
     return problem._space.jacobian(lambda y: constraints(problem, y), x)
 

@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, as_floats, frozen
 from ..errors import InputError
+from .by_name import ByName, check_arguments
 from .capabilities import CAPABILITIES, Gradients, Influence, LinearResponse
+from .constraints import Constraints
 from .inputs import Laws, RandomInputs
 from .reference import Reference
 from .validation import check_capabilities, check_reliability, check_types
@@ -26,6 +28,11 @@ FEATURES = {
     "failure_cost": "Pf in the objective",
     "no_target": "a problem without a target Pf",
 }
+_ARGUMENTS = {
+    "limit_state": "xz",
+    "loss": "xzg",
+    **dict.fromkeys(("cost", "cost_gradient", "exact_pf", "exact_loss", "picture"), "x"),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,17 +46,23 @@ class Problem:
     design
         `Continuous` and `Discrete` variables.
     random
-        Input name to law, or a function of the design that returns such a dict.
+        Input name to law, or a function of the design that returns such a dict. A law is one of
+        ours, one of `scipy.stats` (continuous or discrete), or a number for a constant.
     cost
         `x -> float`, free of charge.
     limit_state
-        `(x, z) -> (n,)` or `(n, modes)` for physical inputs `z` of shape (n, k). Failure is <= 0.
+        `(x, z) -> (n,)` or `(n, modes)` for physical inputs `z` of shape (n, k), or a list with
+        an (n,) array for each mode. Failure is <= 0. See also `by_name`.
     target_pf
         One value for every mode, or one each. None leaves Pf to the objective alone.
     constraints
-        `x -> array`, each entry to be <= 0; free of charge.
+        `x -> array`, each entry to be <= 0; free of charge. Also a constraint of `scipy.optimize`
+        with its own signs, or a list of any of these.
+    equalities
+        `x -> array`, each entry to be 0. Methods see each as two inequalities.
     correlation
-        Correlation matrix of the Gaussian copula.
+        Correlation matrix of the Gaussian copula. A DataFrame is read by its labels, and may
+        leave out the inputs that are independent.
     system
         One constraint on "any mode fails" in place of one for each mode.
     failure_cost
@@ -90,7 +103,8 @@ class Problem:
     limit_state: Callable[[Array, Array], Any]
     target_pf: ArrayLike | None
     _: KW_ONLY
-    constraints: Callable[[Array], Any] | None = None
+    constraints: Any = None
+    equalities: Any = None
     correlation: ArrayLike | None = None
     system: bool = False
     failure_cost: ArrayLike = 0.0
@@ -113,6 +127,7 @@ class Problem:
 
     _space: DesignSpace = field(init=False)
     _inputs: RandomInputs = field(init=False)
+    _constraints: Constraints = field(init=False)
     _start: Array = field(init=False)
     _targets: Array | None = field(init=False)
     _failure_costs: Array = field(init=False)
@@ -124,7 +139,10 @@ class Problem:
         start = space.snap(middle) if self.start is None else _design(space, self.start, "start")
         if self.reference is not None and self.reference.design is not None:
             _design(space, self.reference.design, "reference")
+        if isinstance(self.random, ByName):
+            object.__setattr__(self, "random", self.random.bound("random", space.names))
         derived = {
+            "_constraints": Constraints(self.constraints, self.equalities, space.names),
             "_space": space,
             "_start": frozen(start),
             "_inputs": RandomInputs(self.random, self.correlation, start),
@@ -133,8 +151,18 @@ class Problem:
         }
         for name, value in derived.items():
             object.__setattr__(self, name, value)
+        self._name_arguments()
         check_reliability(self)
         check_capabilities(self)
+
+    def _name_arguments(self) -> None:
+        for role, arguments in _ARGUMENTS.items():
+            function = getattr(self, role)
+            names = self._space.names, self._inputs.names if "z" in arguments else ()
+            if isinstance(function, ByName):
+                object.__setattr__(self, role, function.bound(role, *names))
+            elif function is not None:
+                check_arguments(role, function, arguments, *names)
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: {self.n_design} variables, {self.n_random} random inputs>"
@@ -159,7 +187,7 @@ class Problem:
         """What a method must handle to run on the problem."""
         present = {
             "discrete": self._space.discrete,
-            "constraints": self.constraints is not None,
+            "constraints": bool(self._constraints),
             "system": self.system,
             "loss": self.loss is not None,
             "failure_cost": self._failure_costs.any(),

@@ -19,7 +19,7 @@ def check_types(problem: "Problem") -> None:
         raise InputError(f"a problem's name must be some text, got {problem.name!r}")
     if not isinstance(problem.design, Sequence):
         raise InputError("design must be a list of rb.Continuous or rb.Discrete")
-    optional = ("constraints", "loss", "cost_gradient", "exact_pf", "exact_loss", "picture")
+    optional = ("loss", "cost_gradient", "exact_pf", "exact_loss", "picture")
     for name in ("cost", "limit_state", *optional):
         value = getattr(problem, name)
         if not callable(value) and not (value is None and name in optional):

@@ -16,7 +16,7 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Continuous:
-    """A design variable that takes any value from `lower` to `upper`."""
+    """A design variable that takes any value from `lower` to `upper`; equal bounds fix it."""
 
     name: str
     lower: float
@@ -25,8 +25,10 @@ class Continuous:
     def __post_init__(self) -> None:
         lower = finite_number(self.lower, f"the lower bound of {self.name!r}")
         upper = finite_number(self.upper, f"the upper bound of {self.name!r}")
-        if lower >= upper:
-            raise InputError(f"{self.name!r} needs lower < upper, got {lower:g} and {upper:g}")
+        if lower > upper:
+            raise InputError(
+                f"{self.name!r} needs lower < upper (or equal, to fix it), got {lower:g} and {upper:g}"
+            )
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,8 @@ class Discrete:
 
     def __post_init__(self) -> None:
         values = as_floats(self.values, f"the catalogue of {self.name!r}")
-        if values.ndim != 1 or not np.isfinite(values).all() or len(np.unique(values)) < 2:
-            raise InputError(f"the catalogue of {self.name!r} needs two or more finite values")
+        if values.ndim != 1 or not np.isfinite(values).all() or not len(values):
+            raise InputError(f"the catalogue of {self.name!r} needs one or more finite values")
         object.__setattr__(self, "values", tuple(np.unique(values).tolist()))
 
     @property
@@ -66,6 +68,8 @@ class DesignSpace:
         self.lower = frozen([v.lower for v in variables])
         self.upper = frozen([v.upper for v in variables])
         self.span = frozen(self.upper - self.lower)
+        self.free: Array = self.span > 0
+        self._rounding = _ROUNDING * np.where(self.free, self.span, np.abs(self.lower))
         self.catalogues = tuple(
             frozen(v.values) if isinstance(v, Discrete) else None for v in variables
         )
@@ -75,7 +79,7 @@ class DesignSpace:
             sharing.setdefault(tuple(values.tolist()), []).append(i)
         # Hundreds of variables may share a few catalogues, and are rounded together.
         self._groups = [
-            (np.array(columns), np.array(values), np.convolve(values, [0.5, 0.5], "valid"))
+            (np.array(columns), np.array(values), np.add(values[1:], values[:-1]) / 2)
             for values, columns in sharing.items()
         ]
 
@@ -95,7 +99,7 @@ class DesignSpace:
             got = len(x) if x.ndim == 1 else f"shape {x.shape}"
             raise InputError(f"a design has length {len(self.names)} ({names}), got {got}")
         snapped = self.snap(x)
-        admissible = np.abs(snapped - x) <= _ROUNDING * self.span
+        admissible = np.abs(snapped - x) <= self._rounding
         if not admissible.all():
             where = tuple(np.argwhere(~admissible)[0])
             i, value = where[-1], float(x[where])
@@ -135,5 +139,5 @@ class DesignSpace:
         for i in range(len(x)):
             low, high = x.copy(), x.copy()
             low[i], high[i] = below[i], above[i]
-            columns.append((function(high) - function(low)) / (above[i] - below[i]))
+            columns.append((function(high) - function(low)) / (above[i] - below[i] or 1.0))
         return np.stack(columns, axis=-1)

@@ -42,6 +42,8 @@ class Score:
         What the tiers were judged on: each tier's feasibility (None if open) and the cost.
     calls
         The verifier's own calls, which no budget pays for.
+    notes
+        The verifier's remarks, such as that it set the problem's own estimator aside.
     """
 
     cost: float
@@ -61,6 +63,7 @@ class Score:
     safe: tuple[bool | None, ...]
     cost_range: tuple[float, float]
     calls: int
+    notes: tuple[str, ...] = ()
 
 
 def judge(

@@ -17,6 +17,8 @@ from ..threads import single_threaded
 from .evidence import Counting, Evidence, Repeating
 from .score import DECIDING_COV, Score, judge
 
+# Stored with every score. Raise it with any change that can alter a verdict or a figure.
+VERSION = 2
 DEFAULT_CAP = 50_000_000
 
 _NORMAL_99 = 2.576
