@@ -24,6 +24,8 @@ class ForgivingStream(io.TextIOWrapper):
         except OSError as error:
             self.error = error
             _lead_nowhere(self.fileno())
+            if self.fileno() == 2:
+                _lead_nowhere(1)  # it is a copy of 2
         return len(text)
 
 

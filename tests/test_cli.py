@@ -1,6 +1,12 @@
 import json
+import os
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
+
+import rbdo_bench as rb
 
 PLUG_INS = """
 import numpy as np
@@ -20,6 +26,10 @@ def mine(oracle, rng, *, x: float = 3.0):
 
 def broken(oracle, rng):
     raise RuntimeError("oops")
+
+def tower(*, storeys: int = 3, modulus: int = 210 * 10**9, seed: int = 0, load=1, samples=10):
+    np.empty((storeys, 10**6))
+    return good
 """
 
 
@@ -118,3 +128,97 @@ def test_list_shows_which_pairs_are_skipped_and_why(cli):
     } in skipped
     assert not [pair for pair in skipped if pair["method"] == "sao"]
     assert "handles at most 50 design variables" in cli("list").out
+
+
+@pytest.mark.parametrize(
+    ("line", "named"),
+    [
+        ("estimate -p four-branch -e mc:samples=1e15", "setting samples must be at most"),
+        ("estimate -p four-branch --seeds 1000000000000", "--seeds must be at most"),
+        ("run -m ce:population=1e15", "setting population must be at most"),
+        ("run -m sao:estimator=mc:samples=1e15", "setting samples must be at most"),
+        ("run -j 1000000", "--jobs must be at most"),
+        ("run --seeds " + "9" * 400, "seeds is too large"),
+        ("check mc --examples 1000000000", "examples must be at most"),
+        ("check mine.py::tower:storeys=1e15", "setting storeys must be at most"),
+        ("check mine.py::tower:samples=inf", "setting samples must be at most"),
+        ("check mine.py::tower:storeys=1e10", "memory for check mine.py::tower:storeys"),
+        ("reproduce kanjilal --seeds 1000000000", "seeds must be at most"),
+    ],
+    ids=lambda text: text[:40],
+)
+def test_an_absurd_size_is_refused(cli, plug_ins, line, named):
+    code, _, err = cli(*line.split())
+    assert (code, err.count("\n")) == (2, 1)
+    assert named in err
+
+
+def test_caps_seeds_and_quantities_may_be_huge(plug_ins):
+    rb.get_problem("mine.py::tower", modulus=10**12, seed=2**62, load=1e15)
+    rb.get_method("sao", max_iterations=1e15)
+    rb.get_method("sgd", iterations=1e15)
+    assert rb.solve("mine.py::good", "mine.py::mine", budget=1e30, verify=False).x == [3.0]
+
+
+TALKER = """
+import atexit, ctypes, os, subprocess, sys
+import rbdo_bench as rb
+
+def talk():
+    print("from Python")
+    sys.__stdout__.write("from the first stream")
+    ctypes.CDLL(None).puts(b"from C")
+    subprocess.run(["echo", "from a child"])
+
+talk()
+atexit.register(talk)
+def cost(x):
+    print("costing")
+    return x[0]
+design, random = [rb.Continuous("a", 0, 5)], {"u": rb.normal(0, 1)}
+bar = rb.Problem("bar", design, random, cost, lambda x, z: x - z, 0.2, exact_pf=lambda x: 0.1)
+def stay(oracle, rng):
+    yield oracle.start
+"""
+posix = pytest.mark.skipif(sys.platform != "linux", reason="uses a shell and /dev/full")
+
+
+def shell(line, **streams):
+    Path("talker.py").write_text(TALKER)
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | streams
+    return subprocess.run(
+        f"{sys.executable} -m rbdo_bench {line}", shell=True, text=True, **streams
+    )
+
+
+@posix
+@pytest.mark.parametrize("stderr", ["", "2>&-"])
+def test_a_solver_that_prints_leaves_the_json_alone(plug_ins, stderr):
+    done = shell(f"verify talker.py::bar --design 1 --json {stderr}")
+    assert json.loads(done.stdout)["cost"] == 1
+    for source in ("Python", "the first stream", "C", "a child"):
+        assert done.stderr.count(f"from {source}") == (0 if stderr else 2)
+
+
+@posix
+@pytest.mark.parametrize(
+    ("stdout", "code", "err"),
+    [
+        (">&-", 0, ""),
+        (">/dev/full", 2, "rbdo-bench: cannot write to standard output: No space left on device\n"),
+    ],
+)
+def test_a_closed_or_full_stdout(plug_ins, stdout, code, err):
+    done = shell(f"describe mine.py::good {stdout}")
+    assert (done.returncode, done.stderr) == (code, err)
+
+
+@posix
+def test_a_study_outlives_the_reader_of_its_output(plug_ins):
+    reader, writer = os.pipe()
+    os.close(reader)
+    line = "run -p talker.py::bar -m talker.py::stay --seeds 2 -j 1 --out study"
+    done = shell(line, stdout=writer, stderr=writer)
+    os.close(writer)
+    assert done.returncode == 0
+    assert list(rb.load("study").runs.status) == ["converged"] * 2

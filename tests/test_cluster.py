@@ -18,6 +18,7 @@ from rbdo_bench.studies import cluster
 from .test_workers import (
     arm,
     assert_endings,
+    assert_hanging_verifications,
     assert_same_rows,
     gone,
     stalled,
@@ -64,6 +65,11 @@ def file(tmp_path):
 def test_plug_ins_that_crash_or_hang_cost_one_row_each(dask, file):
     assert_endings(file, ["segfault", "hang"], scheduler=dask.address)
     assert all(node.poll() is None for node in dask.nodes.values())
+
+
+@pytest.mark.slow
+def test_a_verification_that_hangs_is_killed(dask, file, monkeypatch):
+    assert_hanging_verifications(file, monkeypatch, scheduler=dask.address)
 
 
 def test_modules_beside_a_plug_in_travel_with_it(dask, file, monkeypatch):

@@ -32,6 +32,13 @@ def half(oracle, x, rng):
 
 def broken(oracle, x, rng):
     raise RuntimeError("oops")
+
+def unsure(oracle, x, rng):
+    doubts = ["The slope may mislead."] * int(rng.random() < 0.5)
+    return rb.Estimate(0.1 + 0.1 * len(doubts), warnings=doubts)
+
+def greedy(oracle, x, rng, *, samples: int = 10):
+    np.empty((samples, 10**6))
 """
 
 
@@ -180,3 +187,18 @@ def test_bad_input(estimate, line, message):
     code, out, err = estimate(line)
     assert (code, out) == (2, "")
     assert message in err
+
+
+def test_warnings_are_counted_and_shown(estimate):
+    code, out, err = estimate("-p four-branch -e mine.py::unsure --json")
+    (row,) = json.loads(out)["rows"]
+    warned = round(20 * (row["mean"] - 0.1) / 0.1)
+    assert (code, row["warnings"], row["warned_runs"]) == (0, ["The slope may mislead."], warned)
+    assert 0 < warned < 20
+    assert f"warned in {warned} of 20 runs:\n  The slope may mislead." in err
+
+
+def test_a_setting_beyond_the_memory_is_refused(estimate):
+    code, _, err = estimate("-p four-branch -e mine.py::greedy:samples=1e10")
+    assert code == 2
+    assert "not enough memory for greedy:samples=10000000000" in err

@@ -1,6 +1,8 @@
 """The cases have the Pf that they state; the checks pass sound estimators and catch wrong ones."""
 
+import itertools
 import json
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -13,6 +15,7 @@ from scipy import stats
 import rbdo_bench as rb
 from rbdo_bench import testing
 from rbdo_bench.testing import CheckFailed, cases, statistics, strategies
+from rbdo_bench.testing.checks import outcomes
 from rbdo_bench.testing.estimators import estimator_checks
 from rbdo_bench.testing.failure import NotClaimed
 
@@ -206,6 +209,69 @@ def test_a_broken_problem_is_caught():
         testing.check_problem(ramp(cost_gradient=lambda x: [-1.0]))
 
 
+def divide(*arguments):
+    return 1 / 0
+
+
+def by_status(found, status):
+    return [outcome.check for outcome in found if outcome.status == status]
+
+
+@pytest.mark.parametrize(
+    ("check", "plug_in"),
+    [
+        (testing.check_estimator, lambda oracle, x, rng: divide()),
+        (testing.check_method, lambda oracle, rng: divide()),
+        (testing.check_problem, ramp(limit_state=divide)),
+    ],
+)
+def test_a_crash_is_reported_once_with_the_users_frames(check, plug_in):
+    with pytest.raises(CheckFailed) as failure:
+        check(plug_in)
+    text = str(failure.value)
+    assert text.count("Traceback") == text.count("return 1 / 0") == 1
+    assert set(re.findall('File "(.*)"', text)) == {__file__}
+    assert re.search("^Not run: .*(same_seed|determinism)", text, re.MULTILINE)
+
+
+def test_each_of_two_crashes_is_reported():
+    def method(oracle, rng):
+        if oracle.system:
+            divide()
+        yield [oracle.start][len(oracle.target_pf) // 2]
+
+    found = list(outcomes(rb.get_method(method)))
+    assert (by_status(found, "failed"), by_status(found, "not run")) == (
+        ["system", "several_modes"],
+        [],
+    )
+
+
+def test_an_error_without_a_traceback_is_reported_once():
+    found = list(outcomes(rb.get_method(lambda oracle, rng: oracle.upper + rng.random())))
+    assert by_status(found, "failed") == ["runs"]
+
+
+def test_a_crash_in_a_repeated_run_is_not_blamed_on_the_seed():
+    runs = itertools.count()
+    method = rb.get_method(lambda oracle, rng: divide() if next(runs) == 6 else oracle.start)
+    found = list(outcomes(method))
+    assert (by_status(found, "failed"), by_status(found, "not run")) == (["crash"], ["same_seed"])
+
+
+def test_a_check_that_does_not_apply_is_no_pass():
+    problem = ramp(
+        design=[rb.Discrete("x", [6, 7, 8])],
+        limit_state=lambda x, z: x[0] - z[0],
+        vectorized=False,
+        cost_gradient=lambda x: [-1.0],
+        reference=rb.Reference(6.0),
+    )
+    assert by_status(testing.check_problem(problem), "passed") == ["shapes", "determinism"]
+    rare = ramp(exact_pf=lambda x: 1e-12, start=[6], reference=None)
+    assert "formulas" in by_status(testing.check_problem(rare), "not claimed")
+
+
 PLUG_INS = """
 import rbdo_bench as rb
 
@@ -250,7 +316,10 @@ def test_the_command_reports_a_crash_and_leaves_no_files(folder):
     assert (done.returncode, done.stderr) == (1, "")
     lines = [" ".join(line.split()) for line in done.stdout.splitlines()]
     assert lines[0].startswith("in_range failed it raised RuntimeError: oops. Smallest failing")
+    assert lines[1] == "Traceback (most recent call last):"
+    assert lines[2].endswith("in crashing")
     assert "scaling not claimed it disclaims 'scaling'" in lines
+    assert lines[-1].endswith("0 passed, 1 not claimed, 1 failed, 19 not run")
     assert [path.name for path in folder.iterdir()] == ["mine.py"]
 
 

@@ -169,16 +169,37 @@ def test_each_way_to_fail_costs_one_row(mine):
     assert set(psutil.Process().children()) <= before
 
 
-def test_the_verifier_is_off_the_clock_and_its_crash_keeps_the_counts(mine, monkeypatch):
+def assert_hanging_verifications(mine, monkeypatch, **options):
+    """The formula hangs below an area of 2: one method ends there, the other only passes by."""
     monkeypatch.setattr(workers, "_GRACE_SECONDS", 0.5)
+    problem = find(f"{mine}::bar")(exact_pf=lambda x: 1e-3 if x[0] > 2 else time.sleep(600))
+
+    def walk(oracle, rng, *, last: float):
+        for area in (4.0, 1.5, last):
+            oracle.margins([area], np.zeros((max(oracle.calls * 9, 1), 1)))
+            yield [area]
+
+    methods = [rb.get_method(walk, last=last) for last in (1.0, 3.0)]
+    study = rb.shootout(problem, methods, seeds=1, time_limit=0.5, checkpoints=3, **options)
+    hung, judged = sorted(study._records, key=lambda record: record["method"])
+    assert (hung["status"], hung["calls"], hung["score"]) == ("timeout", 100, None)
+    assert hung["reason"].startswith("while verifying: the time limit was reached")
+    assert (judged["status"], judged["score"]["cost"]) == ("converged", 3.0)
+    assert [entry["cost"] for entry in judged["history"]] == [4.0, 3.0]
+    assert "while verifying an earlier recommendation" in judged["notes"][-1]
+
+
+def test_a_verification_that_hangs_is_killed(mine, monkeypatch):
+    assert_hanging_verifications(mine, monkeypatch)
+
+
+def test_a_crash_in_the_verifier_keeps_the_counts(mine):
     bar = find(f"{mine}::bar")
-
-    def slow_crash(x):
-        time.sleep(1.3)
-        ctypes.string_at(0)
-
-    problems = [bar(exact_pf=slow_crash), bar(name="model", limit_state=lambda x, z: os._exit(9))]
-    runs = rb.shootout(problems, f"{mine}::search", seeds=1, time_limit=0.5).runs
+    problems = [
+        bar(exact_pf=lambda x: ctypes.string_at(0)),
+        bar(name="model", limit_state=lambda x, z: os._exit(9)),
+    ]
+    runs = rb.shootout(problems, f"{mine}::search", seeds=1).runs
     assert runs[["problem", "reason", "calls"]].to_numpy().tolist()[0] == [
         "bar",
         "while verifying: the process was killed by SIGSEGV",

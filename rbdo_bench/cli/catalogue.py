@@ -1,6 +1,8 @@
 """`rbdo-bench list` and `rbdo-bench describe`."""
 
 import inspect
+import sys
+from contextlib import redirect_stdout
 from dataclasses import asdict
 from typing import Annotated, Any
 
@@ -54,7 +56,8 @@ def describe(
     as_json: JsonFlag = False,
 ) -> None:
     """Describe a problem, a method, an estimator or a limit state."""
-    facts = _facts(name)
+    with redirect_stdout(sys.stderr):
+        facts = _facts(name)
     if as_json:
         print_json(facts)
         return

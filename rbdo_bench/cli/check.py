@@ -1,6 +1,7 @@
 """`rbdo-bench check`."""
 
 import contextlib
+import faulthandler
 import inspect
 import sys
 from collections import Counter
@@ -26,6 +27,8 @@ def check(
     """Check that an estimator, a method or a problem keeps its contract."""
     from ..testing.checks import outcomes
 
+    if not faulthandler.is_enabled():
+        faulthandler.enable(2)  # a segfault ends the checks, but says where
     out, found = sys.stdout, []
     with contextlib.redirect_stdout(sys.stderr):
         kind = _kind(plug_in)
@@ -33,7 +36,8 @@ def check(
             found.append(outcome)
             if not as_json:
                 line = f"{outcome.check:<22}  {outcome.status:<11}  {outcome.detail}"
-                print(printable(line.rstrip()), file=out, flush=True)
+                below = [f"    {frame}" for frame in outcome.traceback.splitlines()]
+                print(*map(printable, [line.rstrip(), *below]), sep="\n", file=out, flush=True)
     counts = Counter(outcome.status for outcome in found)
     if as_json:
         checks = [outcome._asdict() for outcome in found]
@@ -42,6 +46,7 @@ def check(
         )
     else:
         totals = ", ".join(f"{counts[s]} {s}" for s in ("passed", "not claimed", "failed"))
+        totals += f", {counts['not run']} not run" if counts["not run"] else ""
         print(f"\n{kind} {printable(plug_in)}: {totals}")
     raise typer.Exit(1 if counts["failed"] else 0)
 

@@ -194,6 +194,6 @@ def estimator_checks(
         except CheckFailed as failure:
             if not claims:
                 raise
-            raise CheckFailed(f"{failure} (claim: {' and '.join(claims)})") from None
+            raise failure.extended(f" (claim: {' and '.join(claims)})") from None
 
     return ((name, partial(check, name)) for name in _CHECKS)

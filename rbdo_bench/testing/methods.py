@@ -7,6 +7,7 @@ from ..model.capabilities import CAPABILITIES
 from ..plugins.entries import Method
 from ..plugins.specs import estimator_of, obstacle
 from ..runs import Conditions, Result, run_method
+from .crashes import Crashed
 from .failure import CheckFailed, NotClaimed, expect
 from .toys import toy
 from .watching import Tally, global_random_state_untouched
@@ -47,15 +48,15 @@ class _Trials:
         conditions = Conditions(budget, time_limit=_SECONDS)
         result = run_method(tally.problem, self.method, self.seed, conditions)[0]
         try:
-            # An inadmissible recommendation is an error too.
-            expect(result.status not in ("error", "timeout"), result.reason)
+            if result.status in ("error", "timeout"):  # an inadmissible recommendation too
+                raise Crashed(result.reason, result.traceback)
             tally.expect_calls(result.calls)
             expect(tally.rows <= budget, f"{tally.rows:,} analyses ran")
         except CheckFailed as failure:
             words = f"two springs {_VARIANTS.get(variant, 'under a random load')}"
             if tally.problem.capabilities:
                 words += f", offering {', '.join(sorted(tally.problem.capabilities))}"
-            raise CheckFailed(f"{failure}. Failing case: {words}, budget {budget:,}") from None
+            raise failure.extended(f". Failing case: {words}, budget {budget:,}") from None
         return result
 
     @cached_property

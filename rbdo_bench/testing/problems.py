@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from ..arrays import Array
+from ..arrays import Array, brief
 from ..metering.meter import Meter
 from ..metering.oracle import Oracle
 from ..model.problem import PER_ROW_ATTRIBUTE, Problem
@@ -65,6 +65,8 @@ def determinism(problem: Problem) -> None:
 
 def batches_equal_rows(problem: Problem) -> None:
     """A batch gives what its rows give one at a time."""
+    if not problem.vectorized and problem.loss is None:
+        raise NotClaimed("it takes one sample at a time")
     oracle, x, u = _case(problem)
     batch, rows = oracle.analyse(x, u), [oracle.analyse(x, row) for row in u]
     expect(
@@ -80,7 +82,7 @@ def batches_equal_rows(problem: Problem) -> None:
 def designs_per_row(problem: Problem) -> None:
     """A design per row gives what each design gives alone."""
     if not getattr(problem.limit_state, PER_ROW_ATTRIBUTE, False):
-        return
+        raise NotClaimed("its limit_state takes one design at a time")
     oracle, _, u = _case(problem)
     x = oracle.random_designs(np.random.default_rng(1), len(u))
     alone = np.concatenate([oracle.limit_state(*row) for row in zip(x, u, strict=True)])
@@ -93,6 +95,8 @@ def gradients(problem: Problem) -> None:
     oracle, x, u = _case(problem)
     continuous = np.array([values is None for values in oracle.catalogues])
     direction = np.random.default_rng(1).uniform(0.2, 1, len(x)) * problem._space.span * continuous
+    if not direction.any():
+        raise NotClaimed("it has no continuous variable")
     step = 1e-4
 
     def agrees(function: Callable[[Array], Array | float], gradient: Array, what: str) -> None:
@@ -191,6 +195,8 @@ def formulas(problem: Problem) -> None:
             np.all((low <= failures) & (failures <= high)),
             f"exact_pf gives {pf}, but {failures} of {count} samples fail",
         )
+        if problem.exact_loss is None and np.all(count * np.minimum(pf, 1 - pf) < 1):
+            raise NotClaimed(f"{count:,} samples say nothing of its Pf of {brief(pf)}")
     if problem.exact_loss is not None:
         mean, exact = analysis.loss.mean(), problem.exact_loss(x)
         tolerance = 4.5 * scipy.stats.sem(analysis.loss) + 1e-9 * abs(exact)
@@ -205,7 +211,7 @@ def reference_succeeds(problem: Problem) -> None:
     _needs_one_of(problem, "reference")
     reference = problem.reference
     if reference is None or reference.design is None:
-        return
+        raise NotClaimed("its reference has no design")
     score = verify(problem, reference.design)
     expect(score.success, f"the reference design verifies as {score.verdict!r}")
     risk_error = np.sum(problem._failure_costs * score.pf * np.minimum(score.pf_cov, 1))

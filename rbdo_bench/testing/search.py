@@ -11,7 +11,8 @@ from hypothesis import configuration
 from hypothesis.errors import NoSuchExample
 from hypothesis.strategies import SearchStrategy
 
-from ..errors import RunEnded, describe
+from ..errors import RunEnded
+from .crashes import Crashed
 from .failure import CheckFailed, NotClaimed
 
 # A statistical failure takes hundreds of runs to establish, so shrinking is cut short.
@@ -33,7 +34,7 @@ def for_all(
     strategy: SearchStrategy[Any], holds: Callable[[Any], None], examples: int, seed: str
 ) -> None:
     """Raise `CheckFailed` with the smallest case found for which `holds` raises."""
-    faults: dict[str, str] = {}
+    faults: dict[str, CheckFailed | None] = {}
     unclaimed: list[NotClaimed] = []
     shrinks = 0
 
@@ -41,15 +42,15 @@ def for_all(
         nonlocal shrinks
         if (words := repr(case)) not in faults and shrinks < SHRINKS:
             shrinks += any(faults.values())
-            faults[words] = ""
+            faults[words] = None
             try:
                 holds(case)
             except NotClaimed as reason:
                 unclaimed.append(reason)
             except CheckFailed as failure:
-                faults[words] = str(failure)
+                faults[words] = failure
             except (Exception, SystemExit, RunEnded) as error:
-                faults[words] = f"it raised {describe(error)}"
+                faults[words] = Crashed.of(error)
         return bool(faults.get(words))
 
     settings = hypothesis.settings(
@@ -68,4 +69,6 @@ def for_all(
         if len(unclaimed) == len(faults):
             raise unclaimed[0] from None
         return
-    raise CheckFailed(f"{faults[repr(smallest)]}. Smallest failing case: {smallest!r}")
+    fault = faults[repr(smallest)]
+    assert fault is not None
+    raise fault.extended(f". Smallest failing case: {smallest!r}")

@@ -15,7 +15,8 @@ from ..metering.oracle import Oracle
 from ..plugins.entries import Estimator
 from . import cases, strategies
 from .cases import Case
-from .failure import CheckFailed, NotClaimed
+from .crashes import Crashed
+from .failure import NotClaimed
 from .statistics import SLACK
 from .strategies import Cases
 
@@ -66,7 +67,7 @@ class Subject:
         try:
             return oracle.estimate(case.x - shift, self.estimator, rng)
         except BudgetExhausted:
-            raise CheckFailed(f"it did not end within {_ENDLESS:,} calls") from None
+            raise Crashed(f"it did not end within {_ENDLESS:,} calls") from None
 
     def repeated(self, case: Case, count: int, shift: float = 0.0) -> Array:
         """Return pf, cov and bound of independent runs, (3, count, constraints)."""
