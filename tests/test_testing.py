@@ -272,6 +272,46 @@ def test_a_check_that_does_not_apply_is_no_pass():
     assert "formulas" in by_status(testing.check_problem(rare), "not claimed")
 
 
+def tube(admits, **changes):
+    """A model that crashes unless it `admits` the design, with a fixed variable and a constant."""
+
+    def margin(outer, inner, factor, load, level, shift):
+        assert admits(outer, inner)
+        return factor * (outer - inner) - load - 0 * level - shift
+
+    fields = {
+        "design": [
+            rb.Continuous("outer", 1, 5),
+            rb.Continuous("inner", 1, 9),
+            rb.Continuous("factor", 2, 2),
+        ],
+        "random": {"load": rb.normal(0, 1), "level": stats.poisson(3), "shift": 0.5},
+        "limit_state": rb.by_name(margin),
+        "gradients": rb.Gradients(lambda x, z, modes: np.tile([2, -2, x[0] - x[1]], (len(z), 1))),
+        "exact_pf": lambda x: stats.norm.sf(2 * (x[0] - x[1]) - 0.5),
+        "reference": None,
+    }
+    return ramp(**fields | changes)
+
+
+def test_a_problem_is_checked_where_its_constraints_are_met():
+    walled = {"admits": lambda outer, inner: outer > inner, "constraints": lambda x: x[1] - x[0]}
+    assert {"gradients", "formulas"} < set(
+        by_status(testing.check_problem(tube(**walled)), "passed")
+    )
+    with pytest.raises(CheckFailed, match="formulas: exact_pf gives"):
+        testing.check_problem(tube(**walled, exact_pf=lambda x: 0.5))
+    tied = tube(lambda a, b: abs(a - b - 1) < 1e-7, equalities=lambda x: x[0] - x[1] - 1, modes=1)
+    found = testing.check_problem(tied)
+    assert "formulas" in by_status(found, "passed")
+    assert "gradients" in by_status(found, "not claimed")
+
+
+def test_a_model_that_never_gives_a_result_passes_nothing():
+    with pytest.raises(rb.InputError, match="no check applies.*ZeroDivisionError"):
+        testing.check_problem(ramp(limit_state=divide, on_nan="fail", modes=1, reference=None))
+
+
 PLUG_INS = """
 import rbdo_bench as rb
 

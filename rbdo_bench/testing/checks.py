@@ -64,10 +64,9 @@ def outcomes(
         checks = method_checks(plug_in, seed)
     else:
         checks = [(c.__name__, partial(c, plug_in)) for c in PROBLEM_CHECKS]
-    applied, reported = False, dict[str, str]()
+    faults, reported = [], dict[str, str]()
     for name, check in checks:
-        fault = _fault(check)
-        applied |= not isinstance(fault, NotClaimed)
+        faults.append(fault := _fault(check))
         if fault is None:
             yield Outcome(name, "passed")
         elif isinstance(fault, Crashed):
@@ -79,8 +78,8 @@ def outcomes(
         else:
             status: Status = "not claimed" if isinstance(fault, NotClaimed) else "failed"
             yield Outcome(name, status, str(fault))
-    if not applied:
-        raise InputError(f"no check applies to {plug_in.name!r}: {fault}")
+    if all(isinstance(fault, NotClaimed) for fault in faults):
+        raise InputError(f"no check applies to {plug_in.name!r}: {faults[0]}")
 
 
 def _require(

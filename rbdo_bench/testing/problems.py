@@ -1,26 +1,15 @@
 """The contract of a problem. Each check takes the problem, and raises if it is broken."""
 
-import sys
 from collections.abc import Callable
 
 import numpy as np
 import scipy
 
 from ..arrays import Array, brief
-from ..metering.meter import Meter
-from ..metering.oracle import Oracle
 from ..model.problem import PER_ROW_ATTRIBUTE, Problem
 from ..scoring.verifier import verify
 from .failure import NotClaimed, expect
-
-_SAMPLES = 5
-
-
-def _case(problem: Problem) -> tuple[Oracle, Array, Array]:
-    """Return an oracle, a design of no special symmetry, and some samples."""
-    oracle, rng = Oracle(problem, Meter(sys.maxsize)), np.random.default_rng(0)
-    x = oracle.snap(oracle.lower + rng.uniform(0.3, 0.8, oracle.n_design) * problem._space.span)
-    return oracle, x, rng.standard_normal((_SAMPLES, oracle.n_random))
+from .probing import admissible, case
 
 
 def _close(first: Array, second: Array, tolerance: float) -> bool:
@@ -35,8 +24,8 @@ def _needs_one_of(problem: Problem, *parts: str) -> None:
 
 def shapes(problem: Problem) -> None:
     """Margins, cost and constraints have their shapes, at the start and inside the bounds."""
-    oracle, x, u = _case(problem)
-    for design in (oracle.start, x):
+    oracle, x, u = case(problem)
+    for design in [oracle.start] * admissible(oracle, oracle.start) + [x]:
         oracle.limit_state(design, u)  # the oracle refuses a wrong shape or a NaN
         oracle.cost(design)
     expect(
@@ -54,7 +43,7 @@ def shapes(problem: Problem) -> None:
 
 def determinism(problem: Problem) -> None:
     """An analysis gives the same numbers whatever was analysed before it."""
-    oracle, x, u = _case(problem)
+    oracle, x, u = case(problem)
     first, cost = oracle.analyse(x, u), oracle.cost(x)
     oracle.analyse(oracle.start, -u)
     again = oracle.analyse(x, u)
@@ -67,7 +56,7 @@ def batches_equal_rows(problem: Problem) -> None:
     """A batch gives what its rows give one at a time."""
     if not problem.vectorized and problem.loss is None:
         raise NotClaimed("it takes one sample at a time")
-    oracle, x, u = _case(problem)
+    oracle, x, u = case(problem)
     batch, rows = oracle.analyse(x, u), [oracle.analyse(x, row) for row in u]
     expect(
         _close(np.concatenate([row.g for row in rows]), batch.g, 1e-9),
@@ -83,7 +72,7 @@ def designs_per_row(problem: Problem) -> None:
     """A design per row gives what each design gives alone."""
     if not getattr(problem.limit_state, PER_ROW_ATTRIBUTE, False):
         raise NotClaimed("its limit_state takes one design at a time")
-    oracle, _, u = _case(problem)
+    oracle, _, u = case(problem)
     x = oracle.random_designs(np.random.default_rng(1), len(u))
     alone = np.concatenate([oracle.limit_state(*row) for row in zip(x, u, strict=True)])
     expect(_close(oracle.limit_state(x, u), alone, 1e-9), "a design per row gives other margins")
@@ -92,7 +81,7 @@ def designs_per_row(problem: Problem) -> None:
 def gradients(problem: Problem) -> None:
     """Analytic gradients agree with central differences along a random direction."""
     _needs_one_of(problem, "gradients", "cost_gradient")
-    oracle, x, u = _case(problem)
+    oracle, x, u = case(problem)
     continuous = np.array([values is None for values in oracle.catalogues])
     direction = np.random.default_rng(1).uniform(0.2, 1, len(x)) * problem._space.span * continuous
     if not direction.any():
@@ -103,6 +92,8 @@ def gradients(problem: Problem) -> None:
         differences = np.asarray(
             function(x + step * direction) - function(x - step * direction)
         ) / (2 * step)
+        if oracle._meter.failed_analyses:
+            raise NotClaimed(f"differences cannot be taken: {oracle._meter.first_failure}")
         # A wrong entry must not hide behind the others' cancellation, nor a right one fail by it.
         scale = np.max(np.abs(gradient) @ direction, initial=0.0)
         error = np.max(np.abs(gradient @ direction - differences))
@@ -130,7 +121,7 @@ def gradients(problem: Problem) -> None:
 def linear_response(problem: Problem) -> None:
     """Impulse responses give the time histories, and those fail where the limit state does."""
     _needs_one_of(problem, "linear")
-    oracle, x, u = _case(problem)
+    oracle, x, u = case(problem)
     first = oracle.n_parameters
     for row, history in zip(u, oracle.responses(x, u), strict=True):
         impulse = oracle.impulse_responses(x, row[:first])
@@ -156,7 +147,7 @@ def linear_response(problem: Problem) -> None:
 def influence_vectors(problem: Problem) -> None:
     """Static loads on the influence vectors, and their virtual work, give the mean demand."""
     _needs_one_of(problem, "influence")
-    oracle, x, u = _case(problem)
+    oracle, x, u = case(problem)
     influence, analysis = oracle.influence_vectors(x), oracle.static_loads(x, u)
     loads, demand = analysis.static_loads, np.mean(1 - analysis.g, axis=0)
     assert loads is not None
@@ -179,12 +170,11 @@ def influence_vectors(problem: Problem) -> None:
 def formulas(problem: Problem) -> None:
     """`exact_pf` and `exact_loss` agree with sampling, at the reference design or the start."""
     _needs_one_of(problem, "exact_pf", "exact_loss")
-    oracle, reference = _case(problem)[0], problem.reference
-    x = (
-        oracle.start
-        if reference is None or reference.design is None
-        else oracle.snap(reference.design)
-    )
+    (oracle, x, _), reference = case(problem), problem.reference
+    if reference is not None and reference.design is not None:
+        x = oracle.snap(reference.design)
+    elif admissible(oracle, oracle.start):
+        x = oracle.start
     count = max(1000, 400_000 // oracle.n_random)
     analysis = oracle.analyse(x, np.random.default_rng(2).standard_normal((count, oracle.n_random)))
     if problem.exact_pf is not None:
