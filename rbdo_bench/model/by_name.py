@@ -77,7 +77,7 @@ class ByName:
 
 
 def columns(modes: Sequence[Any], samples: tuple[int, ...]) -> Array:
-    """Put the modes' margins side by side; one that is no function of the inputs may be a number."""
+    """Put the modes' margins side by side; one that ignores the inputs may be a number."""
     each = [as_margins(mode) for mode in modes]
     try:
         return np.stack([np.broadcast_to(g.squeeze(), samples) for g in each], axis=-1)

@@ -27,7 +27,7 @@ class Continuous:
         upper = finite_number(self.upper, f"the upper bound of {self.name!r}")
         if lower > upper:
             raise InputError(
-                f"{self.name!r} needs lower < upper (or equal, to fix it), got {lower:g} and {upper:g}"
+                f"{self.name!r} needs lower < upper, or both equal; got {lower:g} and {upper:g}"
             )
 
 
