@@ -11,6 +11,7 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 
 from .common.auxiliary import Auxiliary
+from .common.constraints import Rows, breaches, equalities, on_equalities
 from .common.convex import Convex, convex_linearization, reciprocal_origin
 from .common.cycle_simulation import Simulation
 from .common.exponential_sum import ExponentialSum, additive, calibrated
@@ -80,19 +81,20 @@ def avv(
     if "influence" not in oracle.capabilities:
         oracle.note("no influence vectors: the auxiliary variables come from the margins")
     simulate = Simulation(oracle, rng, estimator, samples, _PLANNED_CYCLES[correction])
-    x, last_step = oracle.start, np.zeros(oracle.n_design)
+    x, last_step = on_equalities(oracle, oracle.start), np.zeros(oracle.n_design)
     trust = np.ones(len(x))
     units, ranges = _constraint_units(oracle), oracle.upper - oracle.lower
     visited: list[_Visit] = []
     for _ in range(max_cycles):
         found, auxiliary, loss = simulate(x)
         models = _failure_models(oracle, auxiliary.rates(x)[0], auxiliary, found, correction)
-        subproblem = _explicit(oracle, auxiliary, models, loss, units)
-        new = oracle.snap(
-            pseudo_discrete(
-                subproblem, x, *_limits(oracle, x, move_limit, trust), oracle.catalogues
-            )
-        )
+        # Convex models of both halves of an equality leave no room: hold only the half that binds.
+        held, limits = ~equalities(oracle), _limits(oracle, x, move_limit, trust)
+        for _ in range(1 if held.all() else 2):
+            subproblem = _explicit(oracle, auxiliary, models, loss, units, held)
+            new = oracle.snap(pseudo_discrete(subproblem, x, *limits, oracle.catalogues))
+            held = held | (breaches(oracle, new) > 0)
+        new = on_equalities(oracle, new)
         yield new
 
         noise = np.clip(np.nan_to_num(found.cov, nan=0.0, posinf=0.0), 0.02, 0.3)
@@ -156,6 +158,7 @@ def _explicit(
     models: list[ExponentialSum],
     loss: Convex,
     units: Array,
+    held: Rows,
 ) -> Linearize:
     """Return the subproblem of eqs. 36-39, which costs no calls."""
     allowed = np.log(oracle.target_pf - np.array([model.delta for model in models]))
@@ -176,8 +179,9 @@ def _explicit(
         near = oracle.snap(x)
         values, jacobian = np.array([oracle.cost(near)]), oracle.cost_gradient(near)[None]
         if "constraints" in oracle.features:
-            values = np.append(values, oracle.constraints(near) / units)
-            jacobian = np.vstack([jacobian, oracle.constraints_jacobian(near) / units[:, None]])
+            values = np.append(values, (oracle.constraints(near) / units)[held])
+            rows = oracle.constraints_jacobian(near) / units[:, None]
+            jacobian = np.vstack([jacobian, rows[held]])
         values = values + jacobian @ (x - near)
         return Subproblem(
             objective=linearized(values[:1], jacobian[:1]).stacked(loss).combined(np.ones((1, 2))),

@@ -11,6 +11,7 @@ from annotated_types import Ge
 import rbdo_bench as rb
 from rbdo_bench import Array
 
+from .common.constraints import breaches, equalities, on_equalities
 from .common.loss import loss_samples, mean_loss
 from .common.pure_reliability import only_pf_matters
 from .common.reliability import Reliability, Samples
@@ -146,7 +147,8 @@ class _Stage:
 
     def gain(self) -> float:
         """Return by how much the best design beats the start, in objective or in violation."""
-        return float(np.max(np.subtract(self._rank(self._start), self._rank(self.best()))))
+        start = next(iter(self._tried))
+        return float(np.max(np.subtract(self._rank(start), self._rank(self.best()))))
 
     def doubt(self) -> rb.Unconfirmed | None:
         """Say why the best design cannot be called a solution, if it cannot."""
@@ -170,7 +172,7 @@ class _Stage:
         """Return the scaled objective, the deterministic constraints, and the sampled ones."""
         oracle = self._oracle
         # Rounded, so that the last digits, which depend on the units, do not steer the search.
-        x = oracle.snap(self._start + s.round(9) * self._axes)
+        x = on_equalities(oracle, oracle.snap(self._start + s.round(9) * self._axes))
         if tuple(x) not in self._tried:
             found = self._estimate(x)
             logs, price = _log_pf(found), oracle.failure_cost
@@ -182,7 +184,9 @@ class _Stage:
                 self._scale = self._scale or abs(total) or 1.0
                 objective = total / self._scale
             excess = (logs - np.log(oracle.target_pf))[oracle.target_pf < 1] / _LOG_RANGE
+            exact = breaches(oracle, x) / self._lengths
+            exact[equalities(oracle) & (exact <= 0)] = -1.0  # the projection has seen to these
             # COBYLA ends a little outside its constraints, so they are drawn in by the tolerance.
-            limits = np.r_[oracle.constraints(x) / self._lengths, excess] + self._tolerance
+            limits = np.r_[exact, excess] + self._tolerance
             self._tried[tuple(x)] = np.r_[objective, limits].round(9), found
         return self._tried[tuple(x)][0]

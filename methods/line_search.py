@@ -10,6 +10,7 @@ from annotated_types import Ge
 import rbdo_bench as rb
 from rbdo_bench import Array
 
+from .common.constraints import breaches, equalities, on_equalities
 from .common.local_models import at_stake, is_short, log_levels, log_noise, log_slopes, verdict
 from .common.loss import loss_samples, mean_loss_and_gradient
 from .common.move_limits import CycleReliability, MoveLimit
@@ -20,6 +21,8 @@ from .common.terms import risk
 # The relative error granted to a slope, and to ln Pf in proportion to its distance from the target.
 _SLOPE_ERROR, _MISFIT = 0.2, 0.1
 _GRID, _REFINEMENTS = 13, 4
+# Rows of a Jacobian that agree this nearly are the two halves of one equality.
+_SAME_ROW = 1e-6
 
 
 class Point(NamedTuple):
@@ -68,7 +71,8 @@ def line_search(
     constraints; the same quadratic for a loss; a reach that halves while steps are short;
     ln Pf extrapolated along the margin's law where no or most samples fail; and the stop, when at
     the finest samples a second line running changes Pf by less than the noise, though its direction
-    ignored every Pf clearly under its target. The search is local.
+    ignored every Pf clearly under its target. The search is local. With equality constraints the
+    direction is tangent to them, and the line is projected onto them.
     """
     reliability = CycleReliability(oracle, estimator, min(trials, 2))
     schedule, ranges = SampleSchedule(reliability, samples), oracle.upper - oracle.lower
@@ -80,7 +84,7 @@ def line_search(
         slopes = np.vstack([log_slopes(oracle, found), loss_slopes])
         return Point(x, np.append(log_levels(oracle, found), loss), slopes, found)
 
-    here, reach, settled = analyse(oracle.start), move_limit, False
+    here, reach, settled = analyse(on_equalities(oracle, oracle.start)), move_limit, False
     for _ in range(max_iterations):
         line = _Line(oracle, here, reach, stalled := settled)
         step = line.best_step()
@@ -151,9 +155,11 @@ class _Line:
         x, ranges = start.x, oracle.upper - oracle.lower
         risks = oracle.failure_cost * np.exp(np.minimum(start.values[:-1], 0))
         descent = (oracle.cost_gradient(x) + np.append(risks, 1.0) @ start.slopes) * ranges
-        slopes = np.vstack(
-            [start.slopes[:-1][oracle.target_pf < 1], oracle.constraints_jacobian(x)]
-        )
+        equal, jacobian = equalities(oracle), oracle.constraints_jacobian(x)
+        slopes = np.vstack([start.slopes[:-1][oracle.target_pf < 1], jacobian[~equal]])
+        if equal.any():  # only the slopes along the equalities count
+            along = scipy.linalg.null_space(jacobian[equal] * ranges, rcond=_SAME_ROW)
+            descent, slopes = along @ (descent @ along), slopes * ranges @ along @ along.T / ranges
         lengths = np.linalg.norm(slopes * ranges, axis=1)
         # A constraint with no slope can neither steer nor be measured as a distance.
         self._lengths, steers = np.where(lengths > 0, lengths, 1.0), lengths > 0
@@ -174,11 +180,11 @@ class _Line:
         self._reach = float(to_bounds.min(initial=reach)) if moving.any() else 0.0
 
     def design(self, step: float) -> Array:
-        return self._oracle.snap(self._x + step * self._direction)
+        return on_equalities(self._oracle, self._oracle.snap(self._x + step * self._direction))
 
     def recommended(self, step: float) -> Array:
         """Return the design at `step`, or else the best within the deterministic constraints."""
-        breached = np.any(self._oracle.constraints(self.design(step)) > 0)
+        breached = np.any(breaches(self._oracle, self.design(step)) > 0)
         return self.design(self.best_step(exact_first=True) if breached else step)
 
     def best_step(self, *, exact_first: bool = False) -> float:
@@ -189,7 +195,7 @@ class _Line:
             x, values = self.design(step), coefficients @ step ** np.arange(3)
             failures = risk(oracle.failure_cost, values[:-1])
             excess = self._excess(x, values).max(initial=0.0)
-            breach = oracle.constraints(x).max(initial=0.0) if exact_first else 0.0
+            breach = breaches(oracle, x).max(initial=0.0) if exact_first else 0.0
             return breach, excess, oracle.cost(x) + values[-1] + failures
 
         best, width = self._reach / 2, self._reach / 2
@@ -213,7 +219,8 @@ class _Line:
         """Return how far each constraint is violated, as a distance."""
         target = self._oracle.target_pf
         sampled = (values[:-1] - np.log(target))[target < 1]
-        excess: Array = np.concatenate([sampled, self._oracle.constraints(x)]) / self._lengths
+        exact = self._oracle.constraints(x)[~equalities(self._oracle)]
+        excess: Array = np.concatenate([sampled, exact]) / self._lengths
         return excess
 
 

@@ -12,6 +12,7 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 
 from .common.box import Box
+from .common.constraints import breaches
 from .common.explicit import solve_explicit
 from .common.pure_reliability import only_pf_matters
 from .common.relaxation import relaxed
@@ -65,7 +66,7 @@ def operator_norm(
     if only_pf_matters(oracle, rng):
         x = solve_explicit(oracle, box, [], loss=lambda z: float(log_norms(z).max()), start=x)
         yield x
-        if np.any(oracle.constraints(x) > 0):
+        if np.any(breaches(oracle, x) > 0):
             return rb.Unconfirmed("no feasible design was within reach")
         size = samples or reliability.samples_for_calls(oracle.remaining / 2, 0.1)
         found = reliability.estimate(x, rng, size)
@@ -82,7 +83,7 @@ def operator_norm(
         modelled = level + [log_tails(x)[owners == j].max() for j in range(len(level))]
         if last:
             safe = np.all((modelled <= np.log(oracle.target_pf) + 1e-3) | (oracle.target_pf == 1))
-            met = safe and np.all(oracle.constraints(x) <= 0)
+            met = safe and np.all(breaches(oracle, x) <= 0)
             return None if met else rb.Unconfirmed("no feasible design was within reach")
         if calibrations == max_iterations:
             break

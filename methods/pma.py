@@ -14,9 +14,9 @@ from .common.first_order import (
     MAX_INPUTS,
     MAX_VARIABLES,
     Searches,
-    margin_slack,
 )
 from .common.loss import loss_samples
+from .common.margin_slopes import MarginSlopes
 from .common.sqp import Slack, Sqp
 
 
@@ -52,15 +52,19 @@ def pma(
     so that it does not cycle on a concave margin; and a loss is a mean over one fixed sample. The
     margin at the origin is not part of the constraint: it is checked at the end.
 
-    "Converged" means to first order. The true Pf misses the target where a limit state is curved or
-    has several design points, and a region of failure wholly inside the sphere goes unseen.
+    Also ours is a last check. It probes round the design for other design points, goes on from one
+    that is nearer, and samples the curvature. The run is unconfirmed if Pf then seems over 1.5
+    times its target, or if an input is discrete. A small region of failure can still go unseen.
     """
     searches = Searches(oracle, inverse=True, warm_start=warm_start)
+    slopes, loss_u = MarginSlopes(oracle), loss_samples(oracle, rng, oracle.budget // 200)
 
     def performance(x: Array) -> Slack:
         points = searches.at(x)
-        return margin_slack(oracle, x, points.u, points.g)
+        return slopes.slack(x, points.u, points.g, points.noise)
 
-    sqp = Sqp(oracle, performance, oracle.start, loss_samples(oracle, rng, oracle.budget // 200))
-    stopped = yield from sqp.iterates(max_iterations)
-    return stopped or searches.doubt(sqp.x)
+    return (
+        yield from searches.checked(
+            lambda x: Sqp(oracle, performance, x, loss_u).iterates(max_iterations)
+        )
+    )

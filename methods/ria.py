@@ -15,10 +15,10 @@ from .common.first_order import (
     MAX_INPUTS,
     MAX_VARIABLES,
     Searches,
-    margin_gradients,
     target_beta,
 )
 from .common.loss import loss_samples
+from .common.margin_slopes import MarginSlopes
 from .common.sqp import Slack, Sqp
 
 
@@ -51,24 +51,28 @@ def ria(
     Notes
     -----
     Ours: the optimizer is SLSQP; the search is that of the estimator `form`; where it finds no
-    design point, the index is that of its last tangent plane, capped at 37 either way; and a loss
-    is a mean over one fixed sample. A design that fails at all inputs has no index to guide it.
+    design point, as when bounded inputs never fail, the index is that of the tangent plane at the
+    point of `pma`; it is capped at 37 either way; and a loss is a mean over one fixed sample.
 
-    "Converged" means to first order. The true Pf misses the target where a limit state is curved or
-    has several design points.
+    The result has the last check of `pma`, and is unconfirmed where first order proves wrong.
     """
     searches = Searches(oracle, inverse=False, warm_start=warm_start)
+    slopes, loss_u = MarginSlopes(oracle), loss_samples(oracle, rng, oracle.budget // 200)
 
     def indices(x: Array) -> Slack:
         points = searches.at(x)
         # Capping an index shrinks its gradient alike, which keeps the step to the limit state.
         slope = np.maximum(points.slope, np.abs(points.g) / FAR)
         slope = np.where(points.slope > 0, slope, np.inf)
-        return (
-            np.clip(points.beta, -FAR, FAR) - target_beta(oracle),
-            lambda: margin_gradients(oracle, x, points.u, points.g) / slope[:, None],
-        )
 
-    sqp = Sqp(oracle, indices, oracle.start, loss_samples(oracle, rng, oracle.budget // 200))
-    stopped = yield from sqp.iterates(max_iterations)
-    return stopped or searches.doubt(sqp.x)
+        def gradients() -> tuple[Array, Array]:
+            of_margins, noise = slopes.at(x, points.u, points.g, points.noise)
+            return of_margins / slope[:, None], noise / slope
+
+        return np.clip(points.beta, -FAR, FAR) - target_beta(oracle), gradients
+
+    return (
+        yield from searches.checked(
+            lambda x: Sqp(oracle, indices, x, loss_u).iterates(max_iterations)
+        )
+    )

@@ -9,10 +9,10 @@ from annotated_types import Ge, Gt, Lt
 import rbdo_bench as rb
 from rbdo_bench import Array
 
+from .common.constraints import breaches, restored
 from .common.failure_density import FailureDensity
 from .common.pacing import Pacing
 from .common.penalty import constraint_gradient, log_excess, mini_batch
-from .common.constraints import breaches, restored
 from .common.reliability import Reliability, Samples
 
 _Count = Annotated[int, Ge(1)] | None

@@ -1,7 +1,6 @@
 """Sequential optimization and reliability assessment."""
 
 from collections.abc import Generator
-from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -15,11 +14,10 @@ from .common.first_order import (
     MAX_INPUTS,
     MAX_VARIABLES,
     Searches,
-    margin_slack,
-    margins_at,
 )
 from .common.loss import loss_samples, mean_loss
-from .common.sqp import Slack, Sqp
+from .common.margin_slopes import MarginSlopes, margins_at
+from .common.sqp import Iterates, Slack, Sqp
 
 
 @rb.method(
@@ -59,24 +57,30 @@ def sora(
     Ours: the optimizer is SLSQP, and a loss is a mean over one fixed sample. The cycles need not
     converge if the points move fast with the design.
 
-    "Converged" means to first order. The true Pf misses the target where a limit state is curved or
-    has several design points, and a region of failure wholly inside the sphere goes unseen.
+    The result has the last check of `pma`, and is unconfirmed where first order proves wrong.
     """
     searches = Searches(oracle, inverse=True, warm_start=warm_start)
-    x, loss_u = oracle.start, loss_samples(oracle, rng, oracle.budget // 200)
-    modes = oracle.limit_state(x, np.zeros(oracle.n_random)).shape[1]
-    u, before = np.zeros((modes, oracle.n_random)), np.inf
-    for _ in range(max_cycles):
-        sqp = Sqp(oracle, partial(_shifted_constraints, oracle, u), x, loss_u)
-        stopped = yield from sqp.iterates(max_iterations)
-        x, objective = sqp.x, oracle.cost(sqp.x) + mean_loss(oracle, sqp.x, loss_u)
-        u, doubt = searches.at(x).u, searches.doubt(x)
-        change = abs(objective - before)
-        if change <= tolerance * abs(objective) and (stopped or not doubt or not change):
-            return stopped or doubt
-        before = objective
-    return rb.Unconfirmed(f"still moving after {max_cycles} cycles")
+    slopes, loss_u = MarginSlopes(oracle), loss_samples(oracle, rng, oracle.budget // 200)
+    modes = oracle.limit_state(oracle.start, np.zeros(oracle.n_random)).shape[1]
+    u, noise = np.zeros((modes, oracle.n_random)), np.zeros(modes)
 
+    def shifted_constraints(x: Array) -> Slack:
+        return slopes.slack(x, u, margins_at(oracle, x, u), noise)
 
-def _shifted_constraints(oracle: rb.Oracle, u: Array, x: Array) -> Slack:
-    return margin_slack(oracle, x, u, margins_at(oracle, x, u))
+    def cycles(x: Array) -> Iterates:
+        nonlocal u, noise
+        before = np.inf
+        if u.any():  # the last check has found a nearer point
+            u = searches.at(x).u
+        for _ in range(max_cycles):
+            sqp = Sqp(oracle, shifted_constraints, x, loss_u)
+            x, stopped = yield from sqp.iterates(max_iterations)
+            objective, points = oracle.cost(x) + mean_loss(oracle, x, loss_u), searches.at(x)
+            u, noise, change = points.u, points.noise, abs(objective - before)
+            still = change <= tolerance * abs(objective)
+            if still and (stopped or not change or not searches.doubt(x)):
+                return x, stopped
+            before = objective
+        return x, rb.Unconfirmed(f"still moving after {max_cycles} cycles")
+
+    return (yield from searches.checked(cycles))

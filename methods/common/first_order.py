@@ -1,6 +1,7 @@
-"""What the first-order methods share: warm-started searches, and margins at fixed points."""
+"""What the first-order methods share: warm-started searches, and the check of their result."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, fields
 
 import numpy as np
 import scipy
@@ -8,7 +9,8 @@ import scipy
 import rbdo_bench as rb
 from rbdo_bench import Array
 
-from .sqp import Slack
+from .second_look import Plane, SecondLook, has_discrete_input
+from .sqp import Iterates
 
 # They constrain each mode's index by itself, and need a smooth design space.
 BEYOND_FIRST_ORDER = ("discrete", "system", "failure_cost", "no_target")
@@ -16,9 +18,12 @@ BEYOND_FIRST_ORDER = ("discrete", "system", "failure_cost", "no_target")
 MAX_VARIABLES, MAX_INPUTS = 200, 200
 # Beyond this index a probability underflows.
 FAR = 37.0
-# A reliability index this far under its target meets it.
-_SHORTFALL = 1e-3
-_DESIGN_STEP = 1e-7
+# A reliability index this far under its target meets it, and so many deviations of its rounding.
+_SHORTFALL, _FORGIVEN = 1e-3, 6.0
+# Another design point is nearer if by more than this, and is taken up this many times at most.
+_NEARER, _ATTEMPTS = 0.02, 3
+# First order is not expected to be exact, but a Pf this many times its target is a miss.
+_MISS = 1.5
 
 
 def target_beta(oracle: rb.Oracle) -> Array:
@@ -31,8 +36,10 @@ class Points:
 
     u: Array
     g: Array
+    normal: Array
     slope: Array
     beta: Array
+    noise: Array
     converged: Array
 
 
@@ -46,14 +53,42 @@ class Searches:
 
     def at(self, x: Array) -> Points:
         if x.tobytes() not in self._found:
-            beta = target_beta(self._oracle) if self._inverse else None
-            modes = self._oracle.design_points(x, beta=beta, start=self._start)
-            columns = zip(*((p.u, p.g, p.slope, p.beta, p.converged) for p in modes), strict=True)
-            points = self._found[x.tobytes()] = Points(*map(np.array, columns))
+            oracle = self._oracle
+            beta = target_beta(oracle) if self._inverse else None
+            modes = oracle.design_points(x, beta=beta, start=self._start)
+            if not (self._inverse or all(p.converged for p in modes)):
+                # Bounded inputs may leave no limit state, but the sphere is always there.
+                lowest = oracle.design_points(x, beta=target_beta(oracle), start=self._start)
+                modes = [p if p.converged else q for p, q in zip(modes, lowest, strict=True)]
+            columns = (
+                np.array([getattr(p, field.name) for p in modes]) for field in fields(Points)
+            )
+            points = self._found[x.tobytes()] = Points(*columns)
             if self._warm_start:
                 before = np.nan if self._start is None else self._start
                 self._start = np.where(points.converged[:, None], points.u, before)
         return self._found[x.tobytes()]
+
+    def checked(
+        self, optimize: Callable[[Array], Iterates]
+    ) -> Generator[Array, None, rb.Unconfirmed | None]:
+        """Optimize and check the result; go on from it if the searches missed a nearer point."""
+        oracle, x = self._oracle, self._oracle.start
+        for _ in range(_ATTEMPTS):
+            x, stopped = yield from optimize(x)
+            if doubt := stopped or self.doubt(x):
+                return doubt
+            points, target = self.at(x), target_beta(oracle)
+            look = SecondLook(oracle, x, points.u, target)
+            known = map(Plane, points.normal, points.beta, points.slope)
+            seen = [look.planes(mode, plane) for mode, plane in enumerate(known)]
+            nearest = [min(planes, key=lambda plane: plane.beta) for planes, _ in seen]
+            missed = np.array([p.beta for p in nearest]) < np.minimum(points.beta, target) - _NEARER
+            if not missed.any():
+                return self._verdict(x, look, seen)
+            found = [plane.beta * plane.normal for plane in nearest]
+            self._start, self._found = np.where(missed[:, None], found, points.u), {}
+        return rb.Unconfirmed("a mode has several design points, and each design misses one")
 
     def doubt(self, x: Array) -> rb.Unconfirmed | None:
         """Say why `x` is not known to meet its targets to first order, if it is not."""
@@ -62,43 +97,26 @@ class Searches:
         if not np.all(points.converged | out_of_reach):
             return rb.Unconfirmed("the search for a mode's design point did not converge")
         excess = points.g / points.slope if self._inverse else points.beta - target
-        if np.any(excess < -_SHORTFALL):
+        if np.any(excess < -_SHORTFALL - _FORGIVEN * points.noise / points.slope):
             return rb.Unconfirmed("a mode misses its target, even to first order")
-        if self._inverse:
-            # A sphere can pass right round a region of failure.
-            centre = self._oracle.limit_state(x, np.zeros(self._oracle.n_random))[0]
-            if np.any((centre <= 0) & (target > 0)):
-                return rb.Unconfirmed("a mode fails at the median inputs")
+        # A sphere can pass right round a region of failure.
+        centre = self._oracle.limit_state(x, np.zeros(self._oracle.n_random))[0]
+        if np.any((centre <= 0) & (target > 0)):
+            return rb.Unconfirmed("a mode fails at the median inputs")
         return None
 
-
-def margins_at(oracle: rb.Oracle, x: Array, u: Array) -> Array:
-    """Return each mode's margin at its own row of `u`. Equal rows share a call."""
-    rows, row_of_mode = np.unique(u, axis=0, return_inverse=True)
-    return np.asarray(oracle.limit_state(x, rows)[row_of_mode.ravel(), np.arange(len(u))])
-
-
-def margin_gradients(oracle: rb.Oracle, x: Array, u: Array, g: Array) -> Array:
-    """Return the design gradients of the margins `g`, each at its own fixed row of `u`.
-
-    Holding standard normals fixed lets the inputs' laws move with the design.
-    """
-    gradients = np.zeros((len(u), len(x)))
-    if "gradients" in oracle.capabilities:
-        for mode, row in enumerate(u):
-            offered = oracle.gradients(x, row, mode).margin_gradient
-            assert offered is not None
-            gradients[mode] = offered[0]
-        return gradients
-    below, above = oracle.neighbours(x, _DESIGN_STEP)
-    for i in range(len(x)):
-        moved = x.copy()
-        moved[i] = above[i] if above[i] - x[i] >= (x[i] - below[i]) / 2 else below[i]
-        with np.errstate(invalid="ignore"):  # infinite margins have no slope
-            gradients[:, i] = (margins_at(oracle, moved, u) - g) / (moved[i] - x[i])
-    return np.where(np.isfinite(gradients), gradients, 0.0)
-
-
-def margin_slack(oracle: rb.Oracle, x: Array, u: Array, g: Array) -> Slack:
-    """Return the constraints that the margins `g` at the points `u` are not negative."""
-    return np.nan_to_num(g, posinf=1e30, neginf=-1e30), lambda: margin_gradients(oracle, x, u, g)
+    def _verdict(
+        self, x: Array, look: SecondLook, seen: list[tuple[list[Plane], bool]]
+    ) -> rb.Unconfirmed | None:
+        if has_discrete_input(self._oracle, x):
+            return rb.Unconfirmed("an input is discrete, and tangent planes do not see its steps")
+        for mode, (planes, unexplained) in enumerate(seen):
+            ratio = look.pf(mode, planes) / self._oracle.target_pf[mode]
+            if ratio > _MISS:
+                cause = "has several design points" if len(planes) > 1 else "is curved"
+                return rb.Unconfirmed(
+                    f"mode {mode} {cause}: Pf may be {ratio:.2g} times its target"
+                )
+            if unexplained:
+                return rb.Unconfirmed(f"mode {mode} fails far from any design point that was found")
+        return None

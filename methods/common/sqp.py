@@ -11,16 +11,21 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 
 from .box import Box
-from .constraints import breaches, equalities, on_equalities, restored
+from .constraints import breaches, equalities, restored
 from .loss import mean_loss, mean_loss_and_gradient
 
-# Values that must be >= 0, and a function for their design gradients, which may not be needed.
-Slack = tuple[Array, Callable[[], Array]]
+# Values that must be >= 0, and a function for their design gradients and the standard deviations of
+# their rounding errors, which may not be needed.
+Slack = tuple[Array, Callable[[], tuple[Array, Array]]]
+# Yields designs. Returns the last one, and why it is no solution, if it is not.
+Iterates = Generator[Array, None, tuple[Array, rb.Unconfirmed | None]]
 
 # As distances in the unit box: SLSQP's accuracy, and the violation that counts as none.
 _ACCURACY, _MET = 1e-6, 1e-4
 # The halves of an equality are moved this far apart, or rounding may leave nothing between them.
 _PLAY = 1e-9
+# Both widen to this many deviations of the rounding of the constraints that are this near.
+_FORGIVEN, _NEAR = 3.0, 0.02
 _ROUNDS, _STALL = 4, 3
 
 
@@ -36,36 +41,50 @@ class Sqp:
     ) -> None:
         self.x, self._oracle, self._box, self._loss_u = x, oracle, Box.whole(oracle), loss_u
         self._slack = functools.cache(lambda *s: slack(self._design(s)))
+        self._slopes = functools.cache(lambda *s: self._slack(*s)[1]())
         self._values = functools.cache(self._evaluate)
         self._jacobian = functools.cache(self._differentiate)
 
-    def iterates(self, max_iterations: int) -> Generator[Array, None, rb.Unconfirmed | None]:
+    def iterates(self, max_iterations: int) -> Iterates:
         """Yield each iterate. The scales may be far off at the end, so start again until still."""
         s = np.clip(self._box.unit(self.x), 0, 1)
         for _ in range(_ROUNDS):
             first, length = s, np.linalg.norm(self._jacobian(*s), axis=1)
             scale = np.where(length > 0, length, 1.0)
-            path = [s]
+            path, accuracy = [s], max(_ACCURACY, _FORGIVEN * self._blur(s, length))
+            met = max(_MET, 2 * accuracy)
             # SLSQP cannot pause to recommend: replay it from the caches, one iteration further.
             for allowed in range(1, max_iterations + 1):
-                found = self._slsqp(first, scale, allowed)
+                found = self._slsqp(first, scale, accuracy, allowed)
                 if np.isfinite(found.x).all():
                     s = np.clip(found.x, 0, 1)
-                self.x = on_equalities(self._oracle, self._design(s))
+                self.x = restored(self._oracle, self._design(s))
                 yield self.x
                 path.append(s)
-                stalled = len(path) > _STALL and np.ptp(path[-_STALL:], axis=0).max() < _ACCURACY
+                stalled = len(path) > _STALL and np.ptp(path[-_STALL:], axis=0).max() < accuracy
                 if found.success or found.nit < allowed or stalled:
                     break
             else:
-                return rb.Unconfirmed(f"still moving after {max_iterations} iterations")
-            if np.abs(s - first).max() < 10 * _MET:
-                if np.any(self._values(*s)[1:] < -_MET * scale[1:]):
-                    return rb.Unconfirmed("no feasible design was within reach")
-                return None if found.success else rb.Unconfirmed("SLSQP could get no further")
-        return rb.Unconfirmed(f"still moving after {_ROUNDS} starts of SLSQP")
+                return self.x, rb.Unconfirmed(f"still moving after {max_iterations} iterations")
+            if np.abs(s - first).max() < max(10 * _MET, met):
+                exact = breaches(self._oracle, self.x)
+                if np.any(self._values(*s)[1:] < -met * scale[1:]) or np.any(exact > 0):
+                    return self.x, rb.Unconfirmed("no feasible design was within reach")
+                # On rounded values SLSQP's line search fails at the solution.
+                solved = found.success or accuracy > _ACCURACY
+                return self.x, None if solved else rb.Unconfirmed("SLSQP could get no further")
+        return self.x, rb.Unconfirmed(f"still moving after {_ROUNDS} starts of SLSQP")
 
-    def _slsqp(self, start: Array, scale: Array, iterations: int) -> Any:
+    def _blur(self, s: Array, lengths: Array) -> float:
+        """Return the distance over which rounding blurs the nearest of the costly constraints."""
+        values, noise = self._slack(*s)[0], self._slopes(*s)[1]
+        lengths = lengths[-len(values) :]
+        if not (sloped := lengths > 0).any():
+            return 0.0
+        distance, blur = (part[sloped] / lengths[sloped] for part in (values, noise))
+        return float(blur[distance <= max(distance.min(), _NEAR)].max())
+
+    def _slsqp(self, start: Array, scale: Array, accuracy: float, iterations: int) -> Any:
         # Deterministic constraints are judged strictly, so rounding must leave them met.
         inside = np.zeros(len(scale))
         equal = equalities(self._oracle)
@@ -90,7 +109,7 @@ class Sqp:
             method="SLSQP",
             bounds=[(0.0, 1.0)] * len(start),
             constraints=[slack],
-            options={"ftol": _ACCURACY, "maxiter": iterations},
+            options={"ftol": accuracy, "maxiter": iterations},
         )
 
     def _design(self, s: Array | tuple[float, ...]) -> Array:
@@ -104,5 +123,5 @@ class Sqp:
     def _differentiate(self, *s: float) -> Array:
         oracle, x = self._oracle, self._design(s)
         objective = oracle.cost_gradient(x) + mean_loss_and_gradient(oracle, x, self._loss_u)[1]
-        rows = [objective, -oracle.constraints_jacobian(x), self._slack(*s)[1]()]
+        rows = [objective, -oracle.constraints_jacobian(x), self._slopes(*s)[0]]
         return np.asarray(np.vstack(rows) * self._box.width)

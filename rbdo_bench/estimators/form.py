@@ -1,6 +1,8 @@
 """The first-order reliability method."""
 
 import math
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import scipy
@@ -13,6 +15,9 @@ from .common.half_spaces import union_probability
 from .common.result import Effort, Estimate
 from .common.sloped_tail import SlopedTail
 from .common.tail import Tail
+
+# Rounding over this distance in standard space moves a Pf of 1e-3 by some per cent.
+_COARSE = 0.01
 
 
 def _effort(oracle: Oracle, pf: float) -> Effort:
@@ -37,8 +42,13 @@ def form(oracle: Oracle, x: Array, rng: np.random.Generator) -> Estimate:
     known. If 96 scattered probes then all fall on the origin's side, a failing mode has Pf = 1,
     and a safe one is left out of a system.
 
-    An iteration costs a call for each random input. The gradient of ln Pf costs two calls for each
-    design variable and constraint, except for a system of several modes, which is searched anew.
+    `warnings` tells of a search that failed, a design point that cannot be the nearest, a discrete
+    input, and coarse rounding. Up to 8 calls a mode look for a nearer limit state; a second design
+    point that is no nearer goes unseen.
+
+    An iteration costs a call for each random input, or two if the margin is rounded. The gradient
+    of ln Pf costs two calls for each design variable and constraint, except for a system of several
+    modes, which is searched anew.
     """
     search = DesignPointSearch(oracle, x)
     points = [search.find(mode) for mode in range(len(search.origin))]
@@ -48,14 +58,18 @@ def form(oracle: Oracle, x: Array, rng: np.random.Generator) -> Estimate:
     bound = np.where(far | np.isfinite(betas), scipy.special.ndtr(-REACH), 1.0)
     if np.isnan(betas).any():
         oracle.note("form found no design point for a mode, and gave no estimate for it")
+    warnings = [text for j, p in enumerate(points) for text in _doubts(search, j, p, betas[j])]
+    if _has_discrete_input(oracle, x):
+        warnings.append("An input is discrete, and a tangent plane does not see its steps.")
+    estimate = partial(Estimate, warnings=warnings)
     if not oracle.system or len(points) == 1:
         pf = np.nan_to_num(scipy.special.ndtr(-betas))
-        return Estimate(pf, bound=bound, tails=[_tail(p) for p in points], design_points=found)
+        return estimate(pf, bound=bound, tails=[_tail(p) for p in points], design_points=found)
     if np.isnan(betas).any() and not np.any(betas == -math.inf):
-        return Estimate(0.0, design_points=found[:1] * np.nan)
+        return estimate(0.0, design_points=found[:1] * np.nan)
     betas = np.where(np.isnan(betas), math.inf, betas)
     union = union_probability(np.array([p.normal for p in points]), np.maximum(betas, -REACH))
-    return Estimate(union, bound=bound.max(), design_points=found[[betas.argmin()]])
+    return estimate(union, bound=bound.max(), design_points=found[[betas.argmin()]])
 
 
 def _beta(search: DesignPointSearch, mode: int, point: Tangent) -> float:
@@ -66,6 +80,23 @@ def _beta(search: DesignPointSearch, mode: int, point: Tangent) -> float:
     if (point.g <= 0) == fails and (point.out_of_reach or not len(search.across(mode))):
         return -math.inf if fails else math.inf
     return math.nan
+
+
+def _doubts(search: DesignPointSearch, mode: int, point: Tangent, beta: float) -> Iterator[str]:
+    if math.isnan(beta):
+        yield f"No design point of mode {mode} was found, so its Pf is unknown."
+    elif not (point.converged or point.out_of_reach):
+        yield f"No limit state of mode {mode} was found, by the search or by scattered probes."
+    elif point.converged and search.crossed_within(mode, abs(beta)):
+        yield f"The limit state of mode {mode} passes nearer than the design point that was found."
+    elif point.converged and point.noise > _COARSE * point.slope:
+        yield f"The margin of mode {mode} is rounded so coarsely that its Pf is rough."
+
+
+def _has_discrete_input(oracle: Oracle, x: Array) -> bool:
+    """Say whether an input is flat at an arbitrary point, and yet no constant."""
+    z = oracle.to_physical(x, np.outer([0.123, 0.123001, -5, 5], np.ones(oracle.n_random)))
+    return bool(np.any((z[0] == z[1]) & (z[2] != z[3])))
 
 
 def _tail(point: Tangent) -> Tail:

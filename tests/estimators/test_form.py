@@ -7,6 +7,7 @@ from scipy import integrate, stats
 import rbdo_bench as rb
 from rbdo_bench.estimators.common.design_point import DesignPointSearch
 
+from ..rounded import FOOTING, ROUNDINGS, SIZE, footing_margin
 from ..toys import oracle_for, ramp, standard
 from .known import EMPTY, SIX, assert_gradient, estimate, repeat
 
@@ -20,7 +21,8 @@ def test_a_half_space_takes_one_step(inputs, beta):
     assert found.pf == pytest.approx(stats.norm.sf(beta), rel=1e-6)
     assert found.design_points[0] == pytest.approx(beta * normal, abs=1e-6)
     assert np.isnan(found.cov[0])
-    assert found.calls <= 2 * (inputs + 1)
+    assert found.calls <= 2 * (inputs + 1) + 1 + 8  # the checks for rounding and a nearer point
+    assert not found.warnings
 
 
 def test_the_design_point_of_a_parabola_on_which_full_steps_diverge():
@@ -73,7 +75,35 @@ def test_without_a_design_point_nothing_is_claimed(problem):
     found = rb.estimate(problem, [1.0], "form")
     assert (found.pf[0], found.bound[0]) == (0, 1)
     assert np.isnan(found.design_points).all()
+    assert "design point" in found.warnings[0]
     assert all(tail.exponential() == (0, 0) for tail in found.tails)
+
+
+@pytest.mark.parametrize("rounding", ROUNDINGS)
+def test_a_solver_that_rounds_its_output(rounding):
+    problem = ramp(random=FOOTING, limit_state=footing_margin(rounding))
+    found = rb.estimate(problem, [SIZE], "form", gradient=True)
+    assert found.pf == pytest.approx(1e-3, rel=0.02)
+    smooth = replace(problem, limit_state=footing_margin(None))
+    expected = rb.estimate(smooth, [SIZE], "form", gradient=True).gradient
+    assert found.gradient == pytest.approx(expected, rel=0.1)
+    assert not found.warnings
+
+
+@pytest.mark.parametrize(
+    ("random", "margin", "words"),
+    [
+        ({}, lambda z: np.minimum(8 - z[:, 0] ** 2 - z[:, 1], 6 - z[:, 0] / 5 - z[:, 1]), "nearer"),
+        ({}, lambda z: 5 - z[:, 0] - z[:, 1] ** 2 / 2, "nearer"),
+        ({}, lambda z: np.round(3 - z.sum(axis=1), 1), "rounded"),
+        ({"b": stats.bernoulli(0.005)}, lambda z: 3 - z[:, 0] - 9 * z[:, 1], "discrete"),
+        ({"a": stats.uniform()}, lambda z: 2 - z[:, 0], "No limit state"),
+    ],
+)
+def test_it_warns_of_what_it_has_seen(random, margin, words):
+    random = dict.fromkeys("ab", rb.normal(0, 1)) | random
+    found = rb.estimate(ramp(random=random, limit_state=lambda x, z: margin(z)), [1.0], "form")
+    assert any(words in text for text in found.warnings)
 
 
 def test_nan_surfaces():

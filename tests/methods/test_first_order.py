@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.special import ndtr
 
 import rbdo_bench as rb
 
+from ..rounded import FOOTING, ROUNDINGS, SIZE, footing_margin
 from ..toys import oracle_for
 
 METHODS = ["ria", "pma", "sora"]
@@ -75,12 +77,12 @@ def test_a_start_at_the_highest_margin_crosses_the_sphere():
 
 
 @pytest.mark.parametrize("beta", [None, 3])
-def test_a_warm_start_at_the_answer_costs_one_tangent(beta):
+def test_a_warm_start_at_the_answer_costs_one_tangent_and_its_check(beta):
     oracle = oracle_for(plane_problem(concave))
     (cold,) = oracle.design_points([4.0], beta=beta)
     before = oracle.calls
     (warm,) = oracle.design_points([4.0], beta=beta, start=[cold.u])
-    assert oracle.calls - before == 3 < before
+    assert oracle.calls - before == 4 < before
     assert warm.u == pytest.approx(cold.u)
 
 
@@ -117,9 +119,10 @@ def test_two_limit_states_of_youn_choi_touch_the_circle_of_three_deviations():
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_first_order_sees_one_side_of_the_truss_and_the_verifier_both(method):
+def test_first_order_sizes_for_one_side_of_the_truss_and_says_so(method):
     result = solved("two-bar-truss", method)
-    assert result.status == "converged"
+    assert result.status == "unconfirmed"
+    assert "several design points: Pf may be 2 times" in result.reason
     one_sided = rb.get_problem("two-bar-truss", target_pf=2e-3).reference
     assert result.score.cost == pytest.approx(one_sided.cost, rel=1e-5)
     assert result.score.pf_ratio == pytest.approx(2, rel=1e-3)
@@ -174,3 +177,69 @@ def test_sora_shifts_the_deterministic_optimum_by_beta_deviations():
         result = rb.solve(problem, "sora", max_cycles=cycles, verify=False)
         assert result.x == pytest.approx([expected])
         assert result.reliability_analyses == cycles
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("rounding", ROUNDINGS)
+def test_a_solver_that_rounds_its_output(method, rounding):
+    problem = plane_problem(footing_margin(rounding), random=FOOTING, target_pf=1e-3)
+    result = rb.solve(problem, method, verify=False)
+    assert result.status == "converged"
+    assert result.x == pytest.approx([SIZE], rel=2e-3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_solver_that_reads_a_rounded_design(method):
+    problem = plane_problem(lambda x, z: planes(x.round(4), z))
+    assert rb.solve(problem, method, verify=False).x == pytest.approx([6], rel=1e-3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_bounded_inputs_that_cannot_fail_at_the_start(method):
+    problem = plane_problem(lambda x, z: x[0] - z[:, 0], random={"load": stats.uniform(1, 2)})
+    result = rb.solve(problem, method, verify=False)
+    assert result.status == "converged"
+    assert result.x == pytest.approx([1 + 2 * ndtr(3)], rel=1e-5)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "demand",
+    [
+        lambda z: np.maximum(z[:, 0] ** 2 + z[:, 1] - 2, z[:, 0] / 5 + z[:, 1]),
+        lambda z: z[:, 0] + z[:, 1] ** 2 / 2,
+        lambda z: z[:, 0] * z[:, 1],
+    ],
+    ids=["RP89", "saddle", "symmetric"],
+)
+def test_twin_design_points_are_found_and_reported(method, demand):
+    result = rb.solve(plane_problem(lambda x, z: x[0] - demand(z)), method, verify=False)
+    assert result.x == pytest.approx([demand(3 * CIRCLE).max()], rel=1e-3)
+    assert result.status == "unconfirmed"
+    assert "several design points" in result.reason
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_branch_that_is_hidden_at_the_origin_governs_the_design(method):
+    problem = plane_problem(
+        lambda x, z: np.minimum(x[0] - z[:, :5].sum(axis=1) / 3, 1 + x[0] - z[:, 5:].sum(axis=1)),
+        random=dict.fromkeys("abcdefghi", rb.normal(0, 1)),
+    )
+    result = rb.solve(problem, method, verify=False)
+    assert result.status == "converged"
+    assert result.x == pytest.approx([3 * 2 - 1], rel=1e-4)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    ("law", "bend", "words"),
+    [(rb.normal(0, 1), 0.05, "curved"), (stats.bernoulli(0.01), 1, "discrete")],
+)
+def test_what_a_plane_cannot_describe_is_unconfirmed(method, law, bend, words):
+    problem = plane_problem(
+        lambda x, z: x[0] - z[:, 0] - bend * (z[:, 1:] ** 2).sum(axis=1),
+        random={"load": rb.normal(0, 1)} | dict.fromkeys("abcdefghi", law),
+    )
+    result = rb.solve(problem, method, verify=False)
+    assert result.status == "unconfirmed"
+    assert words in result.reason

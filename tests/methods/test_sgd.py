@@ -3,8 +3,9 @@ import pytest
 from scipy import optimize, stats
 
 import rbdo_bench as rb
+from rbdo_bench.methods.common.constraints import restored
 from rbdo_bench.methods.common.failure_density import FailureDensity
-from rbdo_bench.methods.common.penalty import constraint_gradient, mini_batch, restored
+from rbdo_bench.methods.common.penalty import constraint_gradient, mini_batch
 from rbdo_bench.methods.reproductions.de import reproduce
 
 from ..toys import BETA, oracle_for, ramp

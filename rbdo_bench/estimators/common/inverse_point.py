@@ -13,8 +13,6 @@ import numpy as np
 from ...arrays import Array
 from .design_point import DesignPointSearch, Tangent
 
-# The search ends this near to the normal through the origin.
-_OFF_NORMAL = 3e-3
 _ITERATIONS, _HALVINGS = 60, 10
 # The share of the initial rate of descent that a step must keep; a plane keeps over a half.
 _SUFFICIENT = 0.25
@@ -27,8 +25,7 @@ class SphereTangent(Tangent):
     @property
     def converged(self) -> bool:
         """Whether the margin is stationary on the sphere at `u`."""
-        off_normal = np.linalg.norm(self.u - (self.normal @ self.u) * self.normal)
-        return bool(self.slope and off_normal < _OFF_NORMAL)
+        return self.stationary
 
 
 class InverseSearch(DesignPointSearch):
@@ -40,12 +37,14 @@ class InverseSearch(DesignPointSearch):
             start = self._first_direction(mode, beta)
         point = self._on_sphere(mode, abs(beta) * start / np.linalg.norm(start))
         for _ in range(_ITERATIONS):
-            if not point.slope or np.linalg.norm(point.u - beta * point.normal) < _OFF_NORMAL:
+            if not (point.slope and beta) or (
+                point.converged and beta * point.normal @ point.u > 0
+            ):
                 break
             step = self._arc_search(point, mode, beta)
-            if step is None:
+            if step is None and not self._noisier(point, mode):
                 break
-            point = self._on_sphere(mode, *step)
+            point = self._on_sphere(mode, *(step or (point.u, point.g)))
         return point
 
     def _first_direction(self, mode: int, beta: float) -> Array:
@@ -57,8 +56,7 @@ class InverseSearch(DesignPointSearch):
         return np.asarray(u[np.argmin(sign * g[:, mode])])
 
     def _on_sphere(self, mode: int, u: Array, g: float | None = None) -> SphereTangent:
-        point = self.tangent(mode, u, g)
-        return SphereTangent(point.u, point.g, point.normal, point.slope)
+        return SphereTangent(**vars(self.tangent(mode, u, g)))
 
     def _arc_search(self, point: Tangent, mode: int, beta: float) -> tuple[Array, float] | None:
         """Return a better point and its margin, on the arc to the tangent plane's best point."""
@@ -66,14 +64,15 @@ class InverseSearch(DesignPointSearch):
         here, goal = point.u / radius, sign * point.normal
         across = goal - (goal @ here) * here
         sine = float(np.linalg.norm(across))
-        if point.converged:  # the goal is the antipode, to which no arc descends
+        if point.converged or not sine:  # the goal is the antipode, to which no arc descends
             g = float(self._margins(-point.u)[mode])
             return (-point.u, g) if sign * g < sign * point.g else None
         angle = math.atan2(sine, float(goal @ here))
         for _ in range(_HALVINGS):
             trial = radius * (math.cos(angle) * here + math.sin(angle) * across / sine)
             g = float(self._margins(trial)[mode])
-            if sign * (point.g - g) >= _SUFFICIENT * point.slope * radius * sine * angle:
+            gain = sign * (point.g - g) + point.noise
+            if gain >= _SUFFICIENT * point.slope * radius * sine * angle:
                 return trial, g
             angle /= 2
         return None
