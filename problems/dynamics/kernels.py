@@ -2,8 +2,6 @@
 
 The compiler does not vectorize such short loops by itself, so the vectors are explicit; LLVM splits
 them to fit the processor. Every sample takes the same instructions, whatever batch it is in.
-numba's cache watches only a kernel's own file: after changing a vector operation, touch
-`topology/banded.py`, which uses them too.
 """
 
 # mypy: allow-untyped-decorators, allow-subclassing-any, allow-untyped-calls

@@ -7,7 +7,18 @@ import typer
 
 from ..errors import AnalysisError, InputError, describe
 from ..standard_streams import private_stdout
-from . import catalogue, check, estimate, export, leaderboard, report, reproduce, run, verify
+from . import (
+    catalogue,
+    check,
+    estimate,
+    export,
+    leaderboard,
+    report,
+    reproduce,
+    rescore,
+    run,
+    verify,
+)
 from .output import results
 
 app = typer.Typer(
@@ -20,6 +31,7 @@ app = typer.Typer(
 app.command("run")(run.run)
 app.command("leaderboard")(leaderboard.leaderboard)
 app.command("report")(report.report)
+app.command("rescore")(rescore.rescore)
 app.command("export")(export.export)
 app.command("list")(catalogue.list_all)
 app.command("describe")(catalogue.describe)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..studies.judges import mixed_judges
 from ..studies.study import Study
 from .output import figure, print_paragraph, print_table, warn
 
@@ -52,6 +53,8 @@ def print_summary(study: Study, rank_by: str) -> None:
     print(f"\n{_LEGEND}")
     if (summary["reference_kind"] == "best in study").any():
         print("*          no reference is known: this is the best safe design in this study")
+    if mixed := mixed_judges(study._records):
+        print_paragraph(f"{mixed}.")
     gaps = {r["problem"]: r["gaps"] for r in study._records if r["gaps"] != [0.01, 0.05, 0.1]}
     for problem, allowed in gaps.items():
         print_paragraph(f"{problem!r} allows gaps of {', '.join(f'{g:.0%}' for g in allowed)}.")

@@ -11,6 +11,7 @@ from ..metering.oracle import Oracle
 from ..model.problem import Problem
 from ..plugins.registry import list_problems
 from ..studies.entrants import Entrants
+from ..studies.fingerprint import same_code
 from ..studies.records import Record
 from ..threads import single_threaded
 
@@ -37,8 +38,8 @@ def rebuilt(run: Record) -> Problem | None:
     if "::" in name or name.partition(":")[0] not in list_problems():
         return None
     entrant = Entrants("problem").enter(name)
-    # A published study's runs carry no digest once merged.
-    return entrant.built if run["provenance"].get("problem_code") in (entrant.code, None) else None
+    changed = same_code(run["provenance"].get("problem_code"), entrant.code) is False
+    return None if changed else entrant.built
 
 
 def pf_grid(run: Record, lower: Array, upper: Array) -> Grid | None:

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 
 from ..scoring.tiers import PF_FACTORS, TIERS
 from ..studies import statistics
+from ..studies.judges import mixed_judges
 from ..studies.records import Record
 from ..studies.study import Study
 from ..writing import write_output
@@ -162,6 +163,7 @@ class _Report:
         return {
             "looks": self.looks,
             "developed_here": sorted(self.study._developed_here),
+            "mixed_judges": mixed_judges(self.study._records),
             "modes": [self.overall(bool(black_box)) for black_box in modes],
             "problems": [self.problem(contests[key]) for key in sorted(contests)],
             "unscored": tables.unscored(self.runs),

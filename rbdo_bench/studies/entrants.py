@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from ..errors import InputError
 from ..model.problem import Problem
-from ..plugins.registry import ESTIMATORS, METHODS, PROBLEMS
+from ..plugins.registry import ESTIMATORS, METHODS, PROBLEMS, is_shipped
 from ..plugins.specs import estimator_of, get_estimator, get_method, get_problem
 from .fingerprint import fingerprint
 from .sources import is_installed
@@ -66,9 +66,15 @@ class Entrants:
     def enter(self, spec: Any) -> Entrant:
         written = Written(spec) if isinstance(spec, str) else spec
         built = self._build(written)
-        name, code = built.name if isinstance(built, Problem) else built.label, _code(built)
+        name = built.name if isinstance(built, Problem) else built.label
         if not (isinstance(written, Written) and self._is_lasting(written.spec)):
-            written = self._by_its_name(name, code)
+            written = self._by_its_name(name, _code(built))
+        family = PROBLEMS.entries.get(written.spec.partition(":")[0]) if written else None
+        if isinstance(built, Problem) and family and is_shipped(family):
+            # By its recipe: what that computes, such as a mode shape, varies with the machine.
+            code = fingerprint(family, name)
+        else:
+            code = _code(built)
         entrant = self.by_name.setdefault(name, Entrant(name, built, code, written))
         if entrant.code != code:
             raise InputError(f"the {self.kind} {name!r} is in the study twice, in two versions")
@@ -113,4 +119,4 @@ def _code(built: Any) -> str:
         return fingerprint(built, named and get_estimator(named))
     # Neither the order of settings nor spelling out a default changes a method.
     settings = dict(sorted({**built.defaults, **built.settings}.items()))
-    return fingerprint(replace(built, settings=settings, quick=False), estimator_of(built))
+    return fingerprint(replace(built, settings=settings), estimator_of(built))

@@ -1,13 +1,14 @@
 """Several stored studies as one."""
 
-import math
 import os
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ..errors import InputError
-from .records import Record
-from .store import Store, identity
+from .fingerprint import same_code
+from .records import Record, agree
+from .store import Store, identity, log
 from .study import Study, load
 
 Folder = str | os.PathLike[str]
@@ -17,29 +18,17 @@ def _claims(record: Record) -> Iterator[tuple[str, Record]]:
     """Yield each name under which a run is pooled, with what its runs must have in common."""
     conditions = dict(record.get("provenance", {}))
     problem, method = f"problem {record['problem']!r}", f"method {record['method']!r}"
-    judged_by = {name: record[name] for name in ("reference", "target_pf", "gaps")}
-    yield problem, judged_by
+    yield problem, {name: record[name] for name in ("reference", "target_pf", "gaps")}
     if (code := conditions.pop("problem_code", None)) is not None:
         yield problem, {"problem_code": code}
     yield method, {"method_code": conditions.pop("method_code", None)}
     yield f"{method} on {problem}" + (" as a black box" if record["black_box"] else ""), conditions
 
 
-def _agree(a: Any, b: Any) -> bool:
-    """Compare stored values. A computed reference's last digits depend on the libraries."""
-    if isinstance(a, dict) and isinstance(b, dict):
-        return all(_agree(a.get(key), b.get(key)) for key in a | b)
-    if isinstance(a, list) and isinstance(b, list):
-        return len(a) == len(b) and all(map(_agree, a, b))
-    if isinstance(a, float) and isinstance(b, float):
-        return math.isclose(a, b, rel_tol=1e-9)
-    return bool(a == b)
-
-
 def _opened(folder: Folder) -> Study:
     """Load a study. The problems of a published one are known by their figures, not their digests.
 
-    A digest changes with the version of Python, and everyone must be able to join such a study.
+    A digest changes with each tidying of the code, and everyone must be able to join such a study.
     """
     study = load(folder)
     if Store(folder).header().get("published") is True:
@@ -55,7 +44,8 @@ def merged(folders: Folder | Iterable[Folder]) -> Study:
     """
     records: dict[tuple[object, ...], Record] = {}
     problems: dict[str, Record] = {}
-    first: dict[tuple[str, str], tuple[Folder, Any]] = {}
+    known: dict[tuple[str, str], list[tuple[Folder, Any]]] = defaultdict(list)
+    doubts: set[str] = set()
     developed_here: set[str] = set()
     for folder in [folders] if isinstance(folders, str | os.PathLike) else folders:
         study = _opened(folder)
@@ -63,9 +53,16 @@ def merged(folders: Folder | Iterable[Folder]) -> Study:
             for name, facts in _claims(record):
                 differing = {}
                 for key, fact in facts.items():
-                    origin, known = first.setdefault((name, key), (folder, fact))
-                    if fact != known and not _agree(fact, known):
-                        differing[key] = origin
+                    for origin, earlier in known[name, key]:
+                        if origin == folder and fact == earlier:
+                            continue
+                        same = (same_code if key.endswith("_code") else agree)(fact, earlier)
+                        if same is None:
+                            doubts.add(name)
+                        elif not same:
+                            differing[key] = origin
+                    if all(fact != earlier for _, earlier in known[name, key]):
+                        known[name, key].append((folder, fact))
                 if differing:
                     origin, keys = next(iter(differing.values())), " and ".join(sorted(differing))
                     places = f"within {folder}" if origin == folder else f"in {origin} and {folder}"
@@ -76,4 +73,10 @@ def merged(folders: Folder | Iterable[Folder]) -> Study:
             records.setdefault(identity(record), record)
         problems = {**study._problems, **problems}
         developed_here |= study._developed_here
+    if doubts:
+        log.warning(
+            "the code of %s cannot be compared between these runs, which are of format 1 or use "
+            "code that cannot be read; it is taken to be the same",
+            ", ".join(sorted(doubts)),
+        )
     return Study(list(records.values()), problems, developed_here)

@@ -2,15 +2,18 @@
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import AnalysisError
 from ..model.problem import Problem
 from ..runs import Recommendation, Result, score_run
-from ..scoring.verifier import verify
+from ..scoring import verifier
+from ..scoring.score import Score
 from .plan import Task
 
 Record: TypeAlias = dict[str, Any]
@@ -53,19 +56,48 @@ def problem_record(problem: Problem) -> Record:
     return record
 
 
+def criteria(problem: Problem) -> Record:
+    """Return the figures that a run on this problem is judged against."""
+    reference = problem.reference and {
+        "cost": problem.reference.cost,
+        "kind": problem.reference.kind,
+    }
+    return dict(
+        plain({"target_pf": problem._targets, "gaps": problem.gaps, "reference": reference})
+    )
+
+
+def agree(a: Any, b: Any) -> bool:
+    """Compare stored values. A computed reference's last digits depend on the libraries."""
+    if isinstance(a, dict) and isinstance(b, dict):
+        return all(agree(a.get(key), b.get(key)) for key in a | b)
+    if isinstance(a, list) and isinstance(b, list):
+        return len(a) == len(b) and all(map(agree, a, b))
+    if isinstance(a, float) and isinstance(b, float):
+        return math.isclose(a, b, rel_tol=1e-9)
+    return bool(a == b)
+
+
+def score_record(score: Score | None) -> Record:
+    return {"score": score and plain(asdict(score)), "verifier_version": verifier.VERSION}
+
+
+def checkpoint(calls: int, x: Sequence[float] | Array, score: Score) -> Record:
+    figures = {name: getattr(score, name) for name in _CHECKPOINT_FIELDS}
+    stored = x if len(x) <= _MOST_VARIABLES_IN_HISTORY else None
+    return dict(plain({"calls": calls, "x": stored, **figures}))
+
+
 def record_of(task: Task, result: Result, malformed: bool = False) -> Record:
     """Return a run's record, its history not yet filled in."""
-    reference = task.problem.reference
     outcome = {name: value for name, value in vars(result).items() if name != "traceback"}
     record: Record = plain(
         {
             **task.identity,
             "provenance": task.provenance,
-            "target_pf": task.problem._targets,
-            "gaps": task.problem.gaps,
-            "reference": reference and {"cost": reference.cost, "kind": reference.kind},
+            **criteria(task.problem),
             **outcome,
-            "score": result.score and asdict(result.score),
+            **score_record(result.score),
             "history": [],
             "picture": _picture(task.problem, result.x) if result.score else None,
             "malformed": malformed,
@@ -85,12 +117,10 @@ def scored_record(task: Task, result: Result, malformed: bool) -> Record:
         if entry is not result.history[-1]:
             try:
                 cap = task.conditions.verifier_calls
-                score = verify(task.problem, entry.x, seed=task.seed, max_calls=cap)
+                score = verifier.verify(task.problem, entry.x, seed=task.seed, max_calls=cap)
             except AnalysisError:  # the run is judged on its last design alone
                 continue
-        x = entry.x if len(entry.x) <= _MOST_VARIABLES_IN_HISTORY else None
-        figures = {name: getattr(score, name) for name in _CHECKPOINT_FIELDS}
-        record["history"].append(plain({"calls": entry.calls, "x": x, **figures}))
+        record["history"].append(checkpoint(entry.calls, entry.x, score))
     record["scoring_seconds"] += time.monotonic() - began
     return record
 

@@ -10,8 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..scoring import verifier
+from .fingerprint import same_code
+from .judges import ADVICE, judges
 from .plan import Plan, check_size, common_conditions
-from .records import Record
+from .records import Record, agree, criteria
 from .store import Store, identity, log
 
 _PACKAGES = ("rbdo-bench", "numpy", "scipy", "numba", "scikit-learn")
@@ -23,12 +26,23 @@ def resume(store: Store, plan: Plan) -> list[Record]:
     damaged: list[Path] = []
     header, records, here = store.header(), store.records(damaged), environment()
     earlier = header.get("environments", []) if records else []
-    if differences := _differences(plan, header, records):
-        pythons = {each["python"].rpartition(".")[0] for each in [*earlier, here]}
-        aside = " (another version of Python counts as other code)" if len(pythons) > 1 else ""
+    differences, doubts = _differences(plan, header, records)
+    if differences:
         raise InputError(
-            f"{store.folder} holds runs that were made differently: {'; '.join(differences[:5])}"
-            f"{aside}. They are kept: undo the change, or choose another folder"
+            f"{store.folder} holds runs that were made differently: {'; '.join(differences[:5])}. "
+            "They are kept: undo the change, or choose another folder"
+        )
+    if doubts:
+        log.warning(
+            "the code of %s cannot be compared with that of the runs in %s, which are of format 1 "
+            "or use code that cannot be read; it is taken to be unchanged",
+            ", ".join(doubts),
+            store.folder,
+        )
+    for version in judges(records).keys() - {verifier.VERSION}:
+        log.warning(
+            "%s holds runs that version %d of the verifier judged, and this is version %d; %s",
+            *(store.folder, version, verifier.VERSION, ADVICE),
         )
     rows = {*plan.tasks, *map(identity, records)}
     check_size(len(rows))
@@ -73,22 +87,32 @@ def _processor() -> str:
     return next((x.partition(":")[2].strip() for x in lines if x.startswith("model name")), "")
 
 
-def _differences(plan: Plan, header: Record, records: list[Record]) -> list[str]:
+def _differences(plan: Plan, header: Record, records: list[Record]) -> tuple[list[str], list[str]]:
+    """Return what has changed since the records were made, and of which code that is not known."""
+
     def changed(key: str, was: Any, now: Any) -> str:
         was, now = ("not set" if value is None else repr(value) for value in (was, now))
         return f"{key} was {was} and is now {now}"
 
     found, conditions = set(), common_conditions(plan.conditions)
+    doubts, judged_by = set(), {name: criteria(each.built) for name, each in plan.problems.items()}
     if records and header.get("checkpoints", plan.checkpoints) != plan.checkpoints:
         found.add(changed("checkpoints", header["checkpoints"], plan.checkpoints))
     for record in records:
         stored = record["provenance"]
         found |= {changed(k, stored.get(k), v) for k, v in conditions.items() if stored.get(k) != v}
         for kind, entrants in (("problem", plan.problems), ("method", plan.methods)):
-            entrant = entrants.get(record[kind])
-            if entrant and stored.get(f"{kind}_code") != entrant.code:
-                found.add(f"the source code or data of the {kind} {entrant.name!r} has changed")
-    return sorted(found)
+            if entrant := entrants.get(record[kind]):
+                same = same_code(stored.get(f"{kind}_code"), entrant.code)
+                if same is None:
+                    doubts.add(f"{kind} {entrant.name!r}")
+                if same is False or (kind == "problem" and not _holds(record, judged_by)):
+                    found.add(f"the source code or data of the {kind} {entrant.name!r} has changed")
+    return sorted(found), sorted(doubts)
+
+
+def _holds(record: Record, judged_by: dict[str, Record]) -> bool:
+    return all(agree(record[key], value) for key, value in judged_by[record["problem"]].items())
 
 
 def _grids(rows: Iterable[tuple[Any, ...]]) -> list[tuple[Any, ...]]:

@@ -1,15 +1,20 @@
-"""Which modules are a plug-in's own, and the source of those that it imports late."""
+"""Which modules are a plug-in's own, and the source of whole modules with all that they import."""
 
 import ast
 import functools
+import hashlib
 import importlib.util
 import site
 import sys
 import sysconfig
+from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
+from typing import NamedTuple
 
-_SHIPPED = ("rbdo_bench.problems", "rbdo_bench.methods", "rbdo_bench.estimators")
+from .syntax import spelt
+
+SHIPPED = ("rbdo_bench.problems", "rbdo_bench.methods", "rbdo_bench.estimators")
 _LIBRARY_FOLDERS = (
     *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
     *site.getsitepackages(),
@@ -17,10 +22,18 @@ _LIBRARY_FOLDERS = (
 )
 
 
+class Source(NamedTuple):
+    """Code: its digest, the modules that it may import, and the estimators that it may name."""
+
+    digest: str
+    imports: frozenset[str]
+    words: frozenset[str]
+
+
 @functools.cache
 def _plug_in_packages() -> frozenset[str]:
     points = metadata.entry_points()
-    return frozenset(p.module.partition(".")[0] for g in _SHIPPED for p in points.select(group=g))
+    return frozenset(p.module.partition(".")[0] for g in SHIPPED for p in points.select(group=g))
 
 
 def is_installed(module: str) -> bool:
@@ -31,7 +44,7 @@ def is_installed(module: str) -> bool:
 def is_library(module: str | None) -> bool:
     name = module or ""
     top = name.partition(".")[0]
-    if name.startswith(_SHIPPED) or top in _plug_in_packages():
+    if name.startswith(SHIPPED) or top in _plug_in_packages():
         return False
     if top == "rbdo_bench" or top in sys.builtin_module_names:
         return True
@@ -40,6 +53,16 @@ def is_library(module: str | None) -> bool:
 
 
 def _file(module: str) -> str | None:
+    """Find a module's file without running it, or the packages that it lies in."""
+    parent = module.rpartition(".")[0]
+    if parent and parent not in sys.modules:
+        above = _file(parent) or ""
+        if above.endswith("__init__.py"):
+            stem = Path(above).with_name(module.rpartition(".")[2])
+            files = (stem / "__init__.py", stem.with_suffix(".py"))
+            return next((str(file) for file in files if file.is_file()), None)
+        if above:
+            return None
     try:
         spec = importlib.util.find_spec(module)
     except (ImportError, ValueError, AttributeError):
@@ -47,46 +70,34 @@ def _file(module: str) -> str | None:
     return spec.origin if spec else None
 
 
-def imported_sources(module: str, names: tuple[str, ...], package: str | None) -> list[str]:
-    """Return the syntax of what `from module import names` loads, libraries apart.
-
-    The modules are read and not run, since they are imported late for being slow to load.
-    """
-    found: dict[str, str] = {}
-    pending = [(module, names, package)]
-    while pending:
-        module, names, package = pending.pop()
-        try:
-            module = importlib.util.resolve_name(module, package)
-        except ImportError:
-            continue
-        if is_library(module):
-            continue
-        path = _file(module)
-        if path is None or path.endswith("__init__.py"):
-            pending += [(f"{module}.{name}", (), None) for name in names]
-        if path is None or path in found or not Path(path).is_file():
-            continue
-        found[path], imports = _syntax(Path(path).read_bytes())
-        parent = module if path.endswith("__init__.py") else module.rpartition(".")[0]
-        pending += [(name, members, parent) for name, members in imports]
-    return sorted(found.values())
-
-
-@functools.lru_cache(maxsize=64)
-def _syntax(source: bytes) -> tuple[str, list[tuple[str, tuple[str, ...]]]]:
-    """Return a module without its comments and docstrings, and its imports."""
-    try:
-        tree = ast.parse(source)
-    except (SyntaxError, ValueError):  # a compiled extension
-        return source.hex(), []
-    imports: list[tuple[str, tuple[str, ...]]] = []
+def source_of(tree: ast.AST, package: str | None) -> Source:
+    imports, words, estimates = set[str](), set[str](), False
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
-            imports += [(alias.name, ()) for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            members = tuple(alias.name for alias in node.names)
-            imports.append(("." * node.level + (node.module or ""), members))
-        elif isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
-            node.value.value = None
-    return ast.dump(tree), imports
+            imports |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom) and (package or not node.level):
+            module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            imports |= {module, *(f"{module}.{alias.name}" for alias in node.names)}
+        elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+            words.add(node.value.partition(":")[0])
+        estimates |= "estimat" in getattr(node, "attr", getattr(node, "id", "")).lower()
+    digest = hashlib.sha256(spelt(tree).encode()).hexdigest()
+    return Source(digest, frozenset(imports), frozenset(words if estimates else ()))
+
+
+def imported_sources(modules: Iterable[str]) -> list[Source]:
+    """Return these modules and all that they import, libraries apart. They are read, not run."""
+    found, pending, seen = set(), set(modules), set()
+    while pending:
+        seen.add(module := pending.pop())
+        path = None if is_library(module) else _file(module)
+        if path and path.endswith(".py"):
+            package = module if path.endswith("__init__.py") else module.rpartition(".")[0]
+            found.add(source := _read(Path(path).read_bytes(), package))
+            pending |= source.imports - seen
+    return sorted(found, key=lambda source: source.digest)
+
+
+@functools.lru_cache(maxsize=512)
+def _read(text: bytes, package: str) -> Source:
+    return source_of(ast.parse(text), package)

@@ -14,7 +14,7 @@ from ..writing import SCRATCH, write_atomically
 from .packed import PACKED, packed, unpacked
 from .records import Record
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 IDENTITY = ("problem", "method", "seed", "budget", "black_box")
 
 log = logging.getLogger("rbdo_bench")
@@ -61,6 +61,14 @@ def _parsed(text: bytes, fields: dict[str, type], path: Path) -> dict[str, Any]:
     return content
 
 
+def _completed(record: Record) -> Record:
+    """Add what a record of format 1 lacks."""
+    record.setdefault("verifier_version", 1)
+    if isinstance(record["score"], dict):
+        record["score"].setdefault("notes", [])
+    return record
+
+
 def _json(content: Any, **layout: Any) -> str:
     return json.dumps(content, allow_nan=False, **(layout or {"separators": (",", ":")})) + "\n"
 
@@ -94,10 +102,10 @@ class Store:
         if not self._header.is_file():
             raise InputError(f"{self.folder} holds no study: there is no study.json")
         header = _read(self._header, {})
-        if (version := header.get("format_version")) != FORMAT_VERSION:
+        if (version := header.get("format_version")) not in range(1, FORMAT_VERSION + 1):
             raise InputError(
                 f"{self.folder} has format version {version!r}; "
-                f"this rbdo-bench reads version {FORMAT_VERSION}"
+                f"this rbdo-bench reads versions 1 to {FORMAT_VERSION}"
             )
         names = header.get("developed_here", [])
         if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
@@ -105,7 +113,8 @@ class Store:
         return header
 
     def set_header(self, header: Record) -> None:
-        self.write(self._header, _json({"format_version": FORMAT_VERSION, **header}, indent=1))
+        """Write the header as today's format, whose folders may also hold older records."""
+        self.write(self._header, _json(header | {"format_version": FORMAT_VERSION}, indent=1))
 
     @contextlib.contextmanager
     def held(self) -> Iterator["Store"]:
@@ -156,7 +165,7 @@ class Store:
         """Return each run once. A damaged loose file is refused, or else added to `damaged`."""
         found = [_parsed(line, _RUN_FIELDS, self._packed) for line in unpacked(self._packed)]
         found += self._read_all(self._runs, _RUN_FIELDS, damaged)
-        return list({identity(record): record for record in found}.values())
+        return list({identity(record): _completed(record) for record in found}.values())
 
     def set_aside(self, path: Path) -> None:
         with _writing(self.folder):

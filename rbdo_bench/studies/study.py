@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING, Any, cast
 from ..errors import InputError, unknown, whole_number
 from ..plugins.specs import MethodSpec, ProblemSpec
 from ..runs import DEFAULT_BUDGET, Conditions, Starts
-from .plan import MOST_CHECKPOINTS, Grid, checkpoint_count, plan
+from .entrants import Entrant
+from .judges import ADVICE, mixed_judges
+from .plan import MOST_CHECKPOINTS, Grid, _listed, checkpoint_count, plan
 from .records import Record, problem_record
 from .resuming import resume
-from .store import Store, identity
+from .store import Store, identity, log
 from .workers import perform_all
 
 if TYPE_CHECKING:
@@ -34,6 +36,11 @@ class Study:
         # The methods, with any settings, that were developed on these very problems.
         names, labels = set(developed_here), {record["method"] for record in records}
         self._developed_here = {m for m in labels if names & {m, m.partition(":")[0]}}
+        # Where it is stored, and the problems that it was played with, if either is known.
+        self._store: Store | None = None
+        self._entrants: Mapping[str, Entrant] = {}
+        if mixed := mixed_judges(records):
+            log.warning("%s; %s", mixed, ADVICE)
 
     def __repr__(self) -> str:
         return f"<Study of {len(self._records)} runs>"
@@ -56,6 +63,51 @@ class Study:
         if rank_by not in COUNTS:
             raise unknown("rank_by", rank_by, COUNTS)
         return summary_table(self.runs, rank_by)
+
+    def rescore(
+        self,
+        problems: ProblemSpec | Iterable[ProblemSpec] = (),
+        *,
+        save: bool = False,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> "Study":
+        """Return the study with every design that an older verifier judged scored again.
+
+        No method is rerun. `jobs`, `scheduler` and `progress` are those of `shootout`.
+
+        Parameters
+        ----------
+        problems
+            Those that the study cannot find by itself, such as one that a notebook made.
+        save
+            Also store each new score in the study's folder, as it is found.
+        """
+        from . import rescoring
+
+        if save and self._store is None:
+            raise InputError("this study has no folder to save to")
+        where = specify(None, jobs=jobs, scheduler=scheduler)
+        with contextlib.ExitStack() as stack:
+            records = {identity(record): record for record in self._records}
+            store = stack.enter_context(self._store.held()) if save and self._store else None
+            if store:  # another process may have got further
+                records |= {identity(r): r for r in store.records() if identity(r) in records}
+            old = [record for record in records.values() if rescoring.is_outdated(record)]
+            built = rescoring.problems_of(old, _listed(problems), self._entrants, self._store)
+            if store and old:
+                store.set_header(store.header())
+            finished = rescoring.rescored(old, built, where.get("jobs", 1), scheduler)
+            for done, record in enumerate(stack.enter_context(contextlib.closing(finished)), 1):
+                records[identity(record)] = record
+                if store:
+                    store.add(record)
+                if progress:
+                    progress(done, len(old))
+        study = Study(list(records.values()), self._problems, self._developed_here)
+        study._store, study._entrants = self._store, self._entrants
+        return study
 
 
 def shootout(
@@ -159,10 +211,14 @@ def play(keys: Mapping[str, Any], progress: Callable[[int, int], None]) -> Study
                 store.add(record)
             records.append(record)
             progress(len(records), len(planned.tasks))
-    return Study(records, described)
+    study = Study(records, described)
+    study._store, study._entrants = store, planned.problems
+    return study
 
 
 def load(folder: str | os.PathLike[str]) -> Study:
     """Open a stored study."""
     store = Store(folder).open()
-    return Study(store.records(), store.problems(), store.header().get("developed_here", ()))
+    study = Study(store.records(), store.problems(), store.header().get("developed_here", ()))
+    study._store = store
+    return study

@@ -71,7 +71,8 @@ def runs_table(records: Sequence[Record]) -> pd.DataFrame:
             **{name: record[name] for name in ("problem", "method", "seed", "status", "calls")},
             **_judgement(record, best.get(record["problem"])),
             **{name: record[name] for name in ("reason", "budget", "black_box", *COUNTS[1:])},
-            "scoring_seconds": record["scoring_seconds"],
+            **{name: record[name] for name in ("scoring_seconds", "verifier_version")},
+            "verifier_notes": "; ".join(record["score"]["notes"] if record["score"] else ()),
             "capabilities": ", ".join(record["capabilities"]),
             "notes": "; ".join(record["notes"]),
             "x": record["x"],
@@ -82,6 +83,10 @@ def runs_table(records: Sequence[Record]) -> pd.DataFrame:
         return pd.DataFrame(columns=[*ENTRANT, "seed", "status"])
     table = pd.DataFrame(rows).astype({"pf_ratio": float, "reference_cost": float})
     return table.sort_values([*ENTRANT, "seed"], ignore_index=True)
+
+
+def _distinct(versions: "pd.Series[float]") -> str:
+    return ", ".join(f"{version:.0f}" for version in sorted(set(versions.dropna())))
 
 
 def summary_table(runs: pd.DataFrame, rank_by: str) -> pd.DataFrame:
@@ -122,6 +127,7 @@ def summary_table(runs: pd.DataFrame, rank_by: str) -> pd.DataFrame:
             "undecided": count(played & (runs["verdict"] == "undecided")),
             "skipped": count(~played),
             **{name: first[name] for name in ("reference_cost", "reference_kind")},
+            "verifier_versions": among(scored, runs["verifier_version"]).agg(_distinct),
         }
     )
     rates = [f"{name}_rate" for name in SUCCESS_COLUMNS]

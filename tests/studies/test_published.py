@@ -150,9 +150,9 @@ def test_bad_input_is_refused_before_any_run(rank, tmp_path):
     assert not (tmp_path / "own").exists()
 
 
-def test_only_a_published_study_joins_runs_from_another_python(board, tmp_path):
+def test_only_a_published_study_joins_runs_of_other_code(board, tmp_path):
     def as_elsewhere(record):
-        record["provenance"]["problem_code"] = "other bytecode"
+        record["provenance"]["problem_code"] = "source:other"
         record["reference"]["cost"] *= 1 + 1e-13
 
     rb.shootout(board / "plain" / "study.toml", "m.py::mine", out="own")
