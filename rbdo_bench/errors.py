@@ -54,7 +54,8 @@ def finite_number(value: object, what: str) -> float:
 
 def whole_number(value: Any, what: str, minimum: int = 1, maximum: float = math.inf) -> int:
     """Return `value` as an int (2e5 will do), or refuse it as `what`."""
-    if finite_number(value, what) != int(value) or value < minimum:
+    finite_number(value, what)
+    if value != int(value) or value < minimum:
         raise InputError(f"{what} must be a whole number of at least {minimum}, got {value!r}")
     if value > maximum:
         raise InputError(f"{what} must be at most {maximum:,}, got {value!r}")

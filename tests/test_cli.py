@@ -134,10 +134,11 @@ def test_list_shows_which_pairs_are_skipped_and_why(cli):
     ("line", "named"),
     [
         ("estimate -p four-branch -e mc:samples=1e15", "setting samples must be at most"),
+        ("estimate -p four-branch -e mc:samples=1e30", "setting samples is too large"),
         ("estimate -p four-branch --seeds 1000000000000", "--seeds must be at most"),
         ("run -m ce:population=1e15", "setting population must be at most"),
         ("run -m sao:estimator=mc:samples=1e15", "setting samples must be at most"),
-        ("run -j 1000000", "--jobs must be at most"),
+        ("run -j " + "9" * 30, "--jobs must be at most"),
         ("run --seeds " + "9" * 400, "seeds is too large"),
         ("check mc --examples 1000000000", "examples must be at most"),
         ("check mine.py::tower:storeys=1e15", "setting storeys must be at most"),

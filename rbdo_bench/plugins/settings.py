@@ -52,7 +52,8 @@ def _validator(function: Callable[..., Any], name: str) -> Callable[[Any], Any]:
         try:
             (valid,) = adapter.validate_python((value,))
         except pydantic.ValidationError as error:
-            message = error.errors()[0]["msg"]
+            first = error.errors()[0]
+            message = "is too large" if first["type"] == "int_parsing_size" else first["msg"]
             raise InputError(message.replace("Input should", "must", 1)) from None
         if isinstance(value, bool) and not isinstance(valid, bool):
             raise InputError("must not be true or false")
