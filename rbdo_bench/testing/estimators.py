@@ -11,7 +11,7 @@ from ..arrays import Array, brief
 from ..plugins.entries import Estimator
 from . import cases, statistics
 from .cases import Case
-from .failure import CheckFailed, NotClaimed, expect
+from .failure import CheckFailed, NotClaimed, expect, extended
 from .search import for_all
 from .statistics import SLACK, convicted
 from .strategies import Cases, among
@@ -194,6 +194,6 @@ def estimator_checks(
         except CheckFailed as failure:
             if not claims:
                 raise
-            raise failure.extended(f" (claim: {' and '.join(claims)})") from None
+            raise extended(failure, f" (claim: {' and '.join(claims)})") from None
 
     return ((name, partial(check, name)) for name in _CHECKS)

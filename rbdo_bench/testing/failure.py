@@ -1,18 +1,18 @@
 """How a conformance check says no."""
 
-from typing import Self
-
 
 class CheckFailed(AssertionError):
     """A plug-in broke its contract; the message says how, in words."""
 
-    def extended(self, words: str) -> Self:
-        self.args = (f"{self}{words}",)
-        return self
-
 
 class NotClaimed(Exception):
     """A check does not apply to a plug-in; the message says why."""
+
+
+def extended(failure: CheckFailed, words: str) -> CheckFailed:
+    """Add to a failure's message, keeping its kind."""
+    failure.args = (f"{failure}{words}",)
+    return failure
 
 
 def expect(condition: object, message: str) -> None:

@@ -8,7 +8,7 @@ from ..plugins.entries import Method
 from ..plugins.specs import estimator_of, obstacle
 from ..runs import Conditions, Result, run_method
 from .crashes import Crashed
-from .failure import CheckFailed, NotClaimed, expect
+from .failure import CheckFailed, NotClaimed, expect, extended
 from .toys import toy
 from .watching import Tally, global_random_state_untouched
 
@@ -56,7 +56,7 @@ class _Trials:
             words = f"two springs {_VARIANTS.get(variant, 'under a random load')}"
             if tally.problem.capabilities:
                 words += f", offering {', '.join(sorted(tally.problem.capabilities))}"
-            raise failure.extended(f". Failing case: {words}, budget {budget:,}") from None
+            raise extended(failure, f". Failing case: {words}, budget {budget:,}") from None
         return result
 
     @cached_property

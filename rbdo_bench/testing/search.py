@@ -13,7 +13,7 @@ from hypothesis.strategies import SearchStrategy
 
 from ..errors import RunEnded
 from .crashes import Crashed
-from .failure import CheckFailed, NotClaimed
+from .failure import CheckFailed, NotClaimed, extended
 
 # A statistical failure takes hundreds of runs to establish, so shrinking is cut short.
 SHRINKS = 12
@@ -71,4 +71,4 @@ def for_all(
         return
     fault = faults[repr(smallest)]
     assert fault is not None
-    raise fault.extended(f". Smallest failing case: {smallest!r}")
+    raise extended(fault, f". Smallest failing case: {smallest!r}")
