@@ -2,12 +2,14 @@
 
 import contextlib
 import sys
+import warnings
 from dataclasses import asdict
 from typing import Annotated
 
 import numpy as np
 import typer
 
+from ..arrays import Array
 from ..model.problem import Problem
 from ..plugins.specs import get_problem
 from ..reading.designs import read_design
@@ -15,7 +17,9 @@ from ..scoring import verifier
 from ..scoring.score import Score
 from ..scoring.tiers import TIERS
 from .options import DesignOption, SeedOption, VerifierCalls, count
-from .output import JsonFlag, figure, print_json, print_table
+from .output import JsonFlag, figure, print_json, print_paragraph, print_table, printable, warn
+
+MOST_SHOWN = 20  # variables, so that the verdict stays on the screen
 
 
 def verify(
@@ -29,12 +33,26 @@ def verify(
     cap = count(verifier_calls, "--verifier-calls")
     with contextlib.redirect_stdout(sys.stderr):
         chosen = get_problem(problem)
-        x = read_design(design, chosen)
+        with warnings.catch_warnings(record=True, action="always") as assumptions:
+            x = read_design(design, chosen)
+        for assumption in assumptions:
+            warn(f"warning: {assumption.message}")
         score = verifier.verify(chosen, x, seed=seed, max_calls=cap)
+    names = chosen._space.names
     if as_json:
-        print_json({"problem": chosen.name, "x": x, **asdict(score)})
+        read = {"problem": chosen.name, "names": names, "x": x}
+        print_json({**read, **asdict(score), "verifier_version": verifier.VERSION})
     else:
+        _print_design(names, x)
         _print_score(chosen, score)
+
+
+def _print_design(names: tuple[str, ...], x: Array) -> None:
+    rows = [(name, f"{value:.10g}") for name, value in zip(names, x, strict=True)]
+    if (hidden := len(rows) - MOST_SHOWN) > 1:
+        rows[MOST_SHOWN // 2 : -MOST_SHOWN // 2] = [(f"({hidden:,} more in --json)", "...")]
+    print_table(("variable", "value"), rows)
+    print()
 
 
 def _print_score(problem: Problem, score: Score) -> None:
@@ -48,7 +66,11 @@ def _print_score(problem: Problem, score: Score) -> None:
         ]
     if problem.constraints is not None:
         rows.append(("constraints", "met" if score.constraints_met else "violated"))
-    print_table((), [*rows, ("verifier's calls", f"{score.calls:,}")], left=2)
+    rows += [
+        ("verifier's calls", f"{score.calls:,}"),
+        ("verifier's version", f"{verifier.VERSION}"),
+    ]
+    print_table((), rows, left=2)
     print()
     targets = np.resize(np.nan if problem._targets is None else problem._targets, len(score.pf))
     table = []
@@ -70,3 +92,6 @@ def _print_score(problem: Problem, score: Score) -> None:
             )
         )
     print_table(("mode", "Pf", "99% interval", "target", "Pf/target"), table)
+    for note in score.notes:
+        print()
+        print_paragraph(printable(note))

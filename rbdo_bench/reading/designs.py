@@ -1,19 +1,20 @@
 """Designs as users type them or save them."""
 
-import io
-import json
 import re
-from collections import Counter
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, brief
-from ..errors import InputError, unknown
+from ..errors import InputError
 from ..model.problem import Problem
-from .tables import Reading, readings
-from .text import decode, read_bytes
+from .by_name import Labelled, find_names, labels_of, mismatch, value_columns, values_by_name
+from .by_position import Reading, no_design, readings
+from .labels import Names
+from .tables import Table, read_tables
+from .text import read_bytes
 
 MOST_BYTES = 16 * 2**20
 
@@ -28,73 +29,69 @@ def read_design(given: str, problem: Problem) -> Array:
         return problem._space.check(values)
     if re.fullmatch(r"[-+.\d].*,.*|", given) and not (len(given) < 250 and path.is_file()):
         raise InputError(f"--design must be numbers separated by commas, or a file; got {given!r}")
-    content = read_bytes(path, MOST_BYTES)
-    if content.startswith(np.lib.format.MAGIC_PREFIX):
-        text = ""
-    else:
-        text = decode(content, path, words_matter=False).strip()
+    content, names = read_bytes(path, MOST_BYTES), Names(problem._space.names)
     try:
-        return problem._space.check(_values(content, text, problem._space.names))
+        tables = read_tables(content, lambda document: _design_part(document, names))
+        reading = _only(_designs(tables, names))
+        x = problem._space.check(reading.values)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    if reading.assumed:
+        warnings.warn(f"{path}: {reading.assumed}", stacklevel=2)
+    return x
 
 
-def _values(content: bytes, text: str, names: tuple[str, ...]) -> Any:
-    if content.startswith(np.lib.format.MAGIC_PREFIX):
-        try:
-            return np.load(io.BytesIO(content), allow_pickle=False).squeeze()
-        except (ValueError, EOFError, MemoryError) as error:
-            raise InputError(f"not an array of numbers: {error}") from None
-    if text.startswith("{"):
-        return _from_json(text, names)
-    if text.startswith("[") and text.endswith("]"):  # JSON, or what NumPy prints
-        text = re.sub(r"[][\n]", " ", text)
-    found = readings(text, len(names))
-    labelled = [reading for reading in found if _known(reading, names)]
-    designs = {tuple(_in_order(reading, names)) for reading in labelled or found}
-    if len(designs) > 1:
-        first, second = (brief(np.array(design)) for design in sorted(designs)[:2])
+def _design_part(document: Any, names: Names) -> Any:
+    """Return an object's list "x" or "design", as `verify --json` writes it, or else the whole."""
+    for key in ("x", "design") if isinstance(document, dict) else ():
+        # "x" may instead be one variable among others.
+        named = {names.find(str(other)) for other in document} - {None}
+        if isinstance(document.get(key), list) and not len(named) == len(names) > 1:
+            labels = document.get("names")
+            return [labels, document[key]] if isinstance(labels, list) else document[key]
+    return document
+
+
+def _designs(tables: list[Table], names: Names) -> list[Reading]:
+    """Read by name if any table has values beside the names, and only otherwise by position."""
+    labelled = [found for table in tables if (found := find_names(table, names))]
+    labelled.sort(key=lambda table: -table.named)
+    filled = [table for table in labelled if _has_values(table)]
+    if complete := [table for table in filled if table.named == len(names)]:
+        return [_by_name(table, names) for table in complete]
+    grids = [grid for table in tables for grid in table]
+    # One name among many may be a word in a title.
+    if not any(2 * table.named > len(names) for table in filled) and (
+        found := [reading for grid in grids for reading in readings(grid, names)]
+    ):
+        return found
+    for table in labelled[:1]:
+        if table.named == len(names):
+            return [_by_name(table, names)]
+        if table.numbers():
+            raise mismatch(labels_of(table), names)
+    raise no_design(grids, len(names))
+
+
+def _has_values(table: Labelled) -> bool:
+    counts = table.numbers()
+    return any(2 * counts[c] > len(table.variables) for c in value_columns(table))
+
+
+def _by_name(table: Labelled, names: Names) -> Reading:
+    place = table.grid[min(table.variables), table.column].place
+    return Reading(tuple(values_by_name(table, names)), place)
+
+
+def _only(found: list[Reading]) -> Reading:
+    designs = {repr(reading.values): reading for reading in found}
+    if len(designs) == 1:
+        return found[0]
+    first, second = sorted(designs.values())[:2]
+    one, other = (brief(np.array(reading.values)) for reading in (first, second))
+    if first.place.startswith("line"):
         raise InputError(
-            f"it can be read as {first} or as {second}; use decimal points, a value to a line"
+            f"from {first.place} it can be read as {one} or as {other}; "
+            "use decimal points, a value to a line"
         )
-    return designs.pop()
-
-
-def _from_json(text: str, names: tuple[str, ...]) -> Any:
-    try:
-        pairs = json.loads(text, object_pairs_hook=tuple)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid JSON: {error}") from None
-    for key, value in pairs:
-        if key in ("x", "design") and isinstance(value, list):
-            return value
-    reading = Reading([value for _, value in pairs], [key for key, _ in pairs])
-    if not _known(reading, names):
-        raise InputError('a JSON object must hold a list "x", or a value for each variable\'s name')
-    return _in_order(reading, names)
-
-
-def _key(label: object) -> str:
-    """Reduce "Area (mm2):" to "area"."""
-    return re.sub(r"\s*(\(.*\)|\[.*\])?\s*[:=]?$", "", str(label)).strip().casefold()
-
-
-def _known(reading: Reading, names: tuple[str, ...]) -> bool:
-    return not {_key(label) for label in reading.labels or ()}.isdisjoint(map(_key, names))
-
-
-def _in_order(reading: Reading, names: tuple[str, ...]) -> list[float]:
-    """Sort values by their labels if those are the variables' names; else keep their order."""
-    if reading.labels is None or not _known(reading, names):
-        return reading.values
-    # Names such as "d" and "D" can only be told apart as they are written.
-    key = _key if len(set(map(_key, names))) == len(names) else str
-    labels, wanted = [key(label) for label in reading.labels], [key(name) for name in names]
-    for label in set(labels) - set(wanted):
-        raise unknown("design variable", label, wanted)
-    for name in Counter(wanted) - Counter(labels):
-        raise InputError(f"there is no value for design variable {name!r}")
-    if len(labels) > len(wanted):
-        raise InputError("a design variable is given twice")
-    by_label = dict(zip(labels, reading.values, strict=True))
-    return [by_label[name] for name in wanted]
+    raise InputError(f"it holds {one} ({first.place}) and {other} ({second.place}); keep one")

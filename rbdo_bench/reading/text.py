@@ -35,7 +35,7 @@ def _encoding(content: bytes) -> str:
     return "utf-8"
 
 
-def decode(content: bytes, path: Path, *, words_matter: bool = True) -> str:
+def decode(content: bytes, path: Path | str, *, words_matter: bool = True) -> str:
     """Return the text with plain line ends.
 
     A legacy code page cannot be told from the bytes, so it is refused if `words_matter`.
