@@ -225,7 +225,13 @@ def score_run(problem: Problem, result: Result, seed: int, conditions: Condition
         return result
     began = time.monotonic()
     try:
-        score = verifier.verify(problem, result.x, seed=seed, max_calls=conditions.verifier_calls)
+        score = verifier.verify(
+            problem,
+            result.x,
+            seed=seed,
+            max_calls=conditions.verifier_calls,
+            time_limit=conditions.time_limit,
+        )
     except Exception as error:
         reason = f"while verifying: {describe(error)}"
         return replace(result, status="error", reason=reason, traceback=traceback.format_exc())

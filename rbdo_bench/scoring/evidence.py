@@ -1,7 +1,7 @@
 """Sampling for the verifier: estimates with 99% intervals that narrow on request."""
 
-import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -11,16 +11,18 @@ from ..errors import BudgetExhausted
 from ..estimators.common.noise import standard_normals
 from ..estimators.common.result import Estimate, pooled
 from ..metering.oracle import Oracle
-from ..plugins.entries import Estimator
 
 # Each side of a 99% interval.
 _TAIL = 0.005
 _FIRST_SAMPLES = 1000
 _FIRST_REPEATS = 10
+# Stops an estimator that makes no calls and never narrows.
+_MOST_REPEATS = 10_000
+# Failures kept for each constraint, as hints of where it fails.
+_KEPT = 100
 
 
-@dataclass(frozen=True, eq=False)
-class Evidence:
+class Evidence(NamedTuple):
     """For each constraint an estimate (0 if nothing failed), its cov and its 99% interval."""
 
     pf: Array
@@ -28,49 +30,42 @@ class Evidence:
     low: Array
     high: Array
 
-    def or_sharper(self, other: "Evidence") -> "Evidence":
-        """Take each constraint from the evidence with the narrower interval.
+    def or_sharper(self, other: "Evidence", about: Array) -> "Evidence":
+        """Take the constraints of the mask `about` from `other`, where its interval is narrower.
 
-        Where the two contradict each other, this one is kept: counting assumes nothing.
+        Where `other` is too low for this one, this one is kept: every estimator can miss failures.
         """
-        mine = (self.high - self.low <= other.high - other.low) | (other.high < self.low)
-        return Evidence(
-            *(np.where(mine, a, b) for a, b in zip(*map(_fields, (self, other)), strict=True))
-        )
-
-
-def _fields(evidence: Evidence) -> tuple[Array, ...]:
-    return evidence.pf, evidence.cov, evidence.low, evidence.high
+        narrower = other.high - other.low < self.high - self.low
+        theirs = about & ((narrower & (other.high >= self.low)) | (other.low > self.high))
+        return Evidence(*(np.where(theirs, b, a) for a, b in zip(self, other, strict=True)))
 
 
 class Counting:
-    """Plain Monte Carlo with exact binomial intervals. It also measures the mean loss."""
+    """Plain Monte Carlo with exact binomial intervals."""
 
     def __init__(self, oracle: Oracle, x: Array, rng: np.random.Generator) -> None:
         self.oracle, self.x, self.rng = oracle, x, rng
         self.samples, self.failures = 0, np.zeros(1)
-        self.loss, self._loss_squares = 0.0, 0.0
+        self._failed: dict[int, Array] = {}
 
-    def advance(self, most: int) -> bool:
-        """Add half as many samples again, but at most `most`; say whether there were any."""
-        count = min(max(_FIRST_SAMPLES, self.samples // 2), most)
+    def restart(self) -> None:
+        self.samples, self.failures = 0, 0 * self.failures
+
+    def advance(self, growth: float = 0.5) -> bool:
+        """Add the share `growth` to the samples; say whether the cap allowed any."""
+        count = min(max(_FIRST_SAMPLES, int(growth * self.samples)), self.oracle.remaining)
         for rows in batches(count, self.oracle.n_random):
             u = standard_normals(self.rng, rows.stop - rows.start, self.oracle.n_random)
-            analysis = self.oracle.analyse(self.x, u)
-            g = analysis.g.min(axis=1, keepdims=True) if self.oracle.system else analysis.g
-            self.failures = self.failures + np.count_nonzero(g <= 0, axis=0)
-            self.samples += len(u)
-            deviation = analysis.loss - self.loss
-            self.loss += float(deviation.sum()) / self.samples
-            self._loss_squares += float(deviation @ (analysis.loss - self.loss))
+            failed = self.oracle.margins(self.x, u) <= 0
+            counts = np.count_nonzero(failed, axis=0)
+            for j in np.flatnonzero((counts > 0) & (self.failures < _KEPT)).tolist():
+                self._failed[j] = np.concatenate([self.failed(j), u[failed[:, j]]])[:_KEPT]
+            self.failures, self.samples = self.failures + counts, self.samples + len(u)
         return count > 0
 
-    @property
-    def loss_error(self) -> float:
-        """The standard error of `loss`."""
-        if self.samples < 30:
-            return math.inf
-        return math.sqrt(max(self._loss_squares, 0.0) / (self.samples - 1) / self.samples)
+    def failed(self, constraint: int) -> Array:
+        """Return some of the samples at which `constraint` failed."""
+        return self._failed.get(constraint, np.empty((0, self.oracle.n_random)))
 
     def evidence(self) -> Evidence:
         k, n = self.failures, self.samples
@@ -79,33 +74,43 @@ class Counting:
             k < n, scipy.special.betaincinv(k + 1, np.maximum(n - k, 1), 1 - _TAIL), 1.0
         )
         # Half a survivor keeps "every sample failed" from passing as a variance of zero.
-        cov = np.sqrt(np.maximum(n - k, 0.5) / n / np.maximum(k, 1))
-        return Evidence(k / n, np.where(k > 0, cov, np.inf), low, high)
+        cov = np.sqrt(np.maximum(n - k, 0.5) / max(n, 1) / np.maximum(k, 1))
+        return Evidence(k / max(n, 1), np.where(k > 0, cov, np.inf), low, high)
 
 
 class Repeating:
     """Independent runs of an estimator, with Student intervals on their scatter."""
 
     def __init__(
-        self, oracle: Oracle, x: Array, rng: np.random.Generator, estimator: Estimator
+        self, estimator: Callable[[np.random.Generator], Estimate], rng: np.random.Generator
     ) -> None:
-        self.oracle, self.x, self.rng, self.estimator = oracle, x, rng, estimator
+        self.estimator, self.rng = estimator, rng
         self.runs: list[Estimate] = []
+        self.exhausted = False
 
     @property
     def usable(self) -> bool:
         return len(self.runs) >= _FIRST_REPEATS
 
-    def advance(self) -> bool:
-        """Add half as many runs again; say whether the cap allowed any."""
+    @property
+    def has_error_bars(self) -> bool:
+        """Say whether the runs state a cov and differ, as runs on random numbers do."""
+        pf, cov = np.array([[run.pf, run.cov] for run in self.runs]).transpose(1, 0, 2)
+        alike = (pf == pf[0]).all(axis=0) & (pf[0] > 0) & (pf[0] < 1)
+        return not (np.isnan(cov).any() or (self.usable and alike.any()))
+
+    def advance(self, growth: float = 0.5) -> None:
+        """Add the share `growth` to the runs, as far as the cap allows."""
         before = len(self.runs)
         try:
-            for _ in range(max(_FIRST_REPEATS - before, before // 2)):
-                run = self.oracle.estimate(self.x, self.estimator, self.rng)
+            for _ in range(max(_FIRST_REPEATS - before, int(growth * before), 1)):
+                run = self.estimator(self.rng)
                 self.runs.append(Estimate(run.pf, run.cov, bound=run.bound))
+                if np.isnan(run.cov).any():
+                    break
         except BudgetExhausted:
-            pass
-        return len(self.runs) > before
+            self.exhausted = True
+        self.exhausted |= len(self.runs) >= _MOST_REPEATS
 
     def evidence(self) -> Evidence:
         mean, count = pooled(self.runs), len(self.runs)

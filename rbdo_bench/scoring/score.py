@@ -9,8 +9,9 @@ from ..model.problem import Problem
 from . import tiers
 from .evidence import Evidence
 
-# At this coefficient of variation the estimate of a Pf decides, however near a limit it is.
-DECIDING_COV = 0.02
+# At this coefficient of variation the estimate of a Pf decides, however near a limit it is:
+# a Pf that is 5% beyond the limit lies 2.9 standard errors from it, and passes once in 500 times.
+DECIDING_COV = 0.017
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..metering.meter import Meter
 from ..model.problem import Problem
 from ..streams import stream
 from ..threads import single_threaded
@@ -32,8 +33,8 @@ class _Measurement(Verification):
     def measure(self) -> TruePf:
         if self.exact is not None:
             return TruePf(self.exact.pf, self.exact.cov)
-        self.counting.advance(self.oracle.remaining)
-        while np.any(self._judge()[0].pf_cov > WANTED_COV) and self._sample_pf():
+        self.sampling.counting.advance()
+        while self.sampling.advance(np.full(1, WANTED_COV)):
             pass
         score = self._judge()[0]
         pf, cov = np.where(score.pf_is_bound, np.nan, [score.pf, score.pf_cov])
@@ -44,4 +45,4 @@ def true_pf(problem: Problem, x: Array, max_calls: int | None = None) -> TruePf:
     """Use the problem's formula, or sample on the verifier's stream to `WANTED_COV` or the cap."""
     cap = max_calls or min(DEFAULT_CAP, _MOST_NUMBERS // problem.n_random)
     with single_threaded():
-        return _Measurement(problem, x, stream("verifier", problem.name, 0), cap).measure()
+        return _Measurement(problem, x, stream("verifier", problem.name, 0), Meter(cap)).measure()

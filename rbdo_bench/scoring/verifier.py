@@ -1,130 +1,159 @@
 """The verifier: outside every budget, on its own random stream."""
 
+import math
+import time
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, as_floats, brief
-from ..errors import InputError, whole_number
+from ..errors import AnalysisError, InputError, RunEnded, finite_number, whole_number
 from ..metering.meter import Meter
 from ..metering.oracle import Oracle
 from ..model import objective
 from ..model.problem import Problem
 from ..model.validation import check_mode_count
-from ..plugins.entries import Estimator
-from ..plugins.specs import ProblemSpec, get_estimator, get_problem
+from ..plugins.specs import ProblemSpec, get_problem
 from ..streams import stream
 from ..threads import single_threaded
-from .evidence import Counting, Evidence, Repeating
+from .evidence import Evidence
+from .loss import MeanLoss
+from .sampling import Sampling
 from .score import DECIDING_COV, Score, judge
+from .tiers import PF_FACTORS
 
 # Stored with every score. Raise it with any change that can alter a verdict or a figure.
 VERSION = 2
 DEFAULT_CAP = 50_000_000
 
 _NORMAL_99 = 2.576
-# Failures that plain Monte Carlo must see for the deciding coefficient of variation.
-_DECIDING_FAILURES = 1 / DECIDING_COV**2
+# Coefficients of variation: of the pilot that sizes the sample, and of a Pf that can be quoted.
+_PILOT_COV, _QUOTING_COV = 0.1, 0.07
+# The sample is sized to lie this many standard errors from the nearest limit, so that it nearly
+# always settles the verdict: going on only when it does not would bias Pf.
+_CLEARANCE = 5
 
 
 def verify(
-    problem: ProblemSpec, x: ArrayLike, *, seed: int = 0, max_calls: int = DEFAULT_CAP
+    problem: ProblemSpec,
+    x: ArrayLike,
+    *,
+    seed: int = 0,
+    max_calls: int = DEFAULT_CAP,
+    time_limit: float | None = None,
 ) -> Score:
     """Find the true cost and failure probabilities of design `x`, and judge them.
 
     A problem's formulas are used where it has them. Otherwise sampling goes on until 99% intervals
-    settle every tier, a Pf with a coefficient of variation of 2% counting as known. What is still
-    open after `max_calls` is "undecided".
+    settle every tier, a Pf with a coefficient of variation of 1.7% counting as known. What is still
+    open after `max_calls`, or after `time_limit` seconds, is "undecided".
     """
     chosen = get_problem(problem)
-    design, cap = chosen._space.check(x), whole_number(max_calls, "the verifier's max_calls")
+    design, meter = (
+        chosen._space.check(x),
+        Meter(whole_number(max_calls, "the verifier's max_calls")),
+    )
+    if time_limit is not None:
+        meter.deadline = time.monotonic() + finite_number(time_limit, "time_limit")
     with single_threaded():
-        return Verification(chosen, design, stream("verifier", chosen.name, seed), cap).run()
+        return Verification(chosen, design, stream("verifier", chosen.name, seed), meter).run()
 
 
 class Verification:
-    def __init__(self, problem: Problem, x: Array, rng: np.random.Generator, cap: int) -> None:
-        self.problem, self.x = problem, x
-        self.oracle = Oracle(problem, Meter(cap))
-        counting_rng, self.repeating_rng = rng.spawn(2)
-        self.counting = Counting(self.oracle, x, counting_rng)
-        self.repeating: Repeating | None = None
+    def __init__(self, problem: Problem, x: Array, rng: np.random.Generator, meter: Meter) -> None:
+        self.problem, self.meter = problem, meter
+        self.oracle, lenient = Oracle(problem, meter), Oracle(problem, meter)
+        lenient._structure.lenient = True
+        pf_rng, loss_rng = rng.spawn(2)
+        self.sampling = Sampling(problem, self.oracle, lenient, x, pf_rng)
         self.exact = None if problem.exact_pf is None else _exact(problem, x)
-        self.cost = objective.cost(problem, x)
+        self.cost, self.loss = objective.cost(problem, x), None
         if problem.exact_loss is not None:
-            self.cost += float(problem.exact_loss(x.copy()))
-        self.samples_loss = problem.loss is not None and problem.exact_loss is None
+            self.cost += _exact_loss(problem, x)
+        elif problem.loss is not None:
+            self.loss = MeanLoss(self.oracle, lenient, x, loss_rng)
         self.constraints_met = objective.constraints_met(problem, x)
-        self.specialised = problem.verifier is not None or (
-            problem.linear is not None and not problem.linear.parameters
-        )
 
     def run(self) -> Score:
-        if self.exact is None or self.samples_loss:
-            self.counting.advance(self.oracle.remaining)
+        try:
+            with np.errstate(all="ignore"):  # probes reach inputs at which a model overflows
+                self._sample()
+        except RunEnded:
+            if self.exact is None and not self.sampling.counting.samples:
+                raise AnalysisError(
+                    "the verifier reached the time limit without a result"
+                ) from None
+            self.oracle.note("the verifier stopped at the time limit")
+        return replace(self._judge()[0], notes=self.meter.remarks())
+
+    def _sample(self) -> None:
+        if self.exact is None:
+            self.sampling.counting.advance()
+        if self.loss is not None:
+            self.loss.advance()
+        wanted = np.inf if self.exact else self._pilot()
         while True:
             score, settled, loss_known = self._judge()
-            if settled and self._worth_quoting(score):
-                return score
-            sampled = False
-            if self.exact is None and np.any(score.pf_cov > DECIDING_COV):
-                sampled = self._sample_pf()
-            if not loss_known:
-                sampled |= self.counting.advance(self.oracle.remaining)
+            low, high = score.cost_range
+            settled &= high - low <= self.problem.gaps[0] * abs(score.cost)
+            aim = np.where(self._matters(score), wanted, np.inf)
+            if np.all(score.pf_cov <= aim):
+                if settled:
+                    return
+                if loss_known or None in score.safe or self.problem._failure_costs.any():
+                    priced = self.problem._failure_costs > 0
+                    aim = np.where(self._matters(score) | priced, DECIDING_COV, np.inf)
+            sampled = self.exact is None and self.sampling.advance(aim)
+            if self.loss is not None and not loss_known:
+                sampled |= self.loss.advance()
             if not sampled:
-                return self._judge()[0]
+                return
+
+    def _pilot(self) -> Array:
+        """Sample roughly, and return the cov that each Pf needs for its distance from a limit."""
+        while True:
+            score = self._judge()[0]
+            matters = self._matters(score)
+            if not self.sampling.advance(np.where(matters, _PILOT_COV, np.inf)):
+                break
+        distance = np.full(len(matters), np.inf)
+        if (targets := self.problem._targets) is not None:
+            ratios = np.log(np.maximum(score.pf / targets, 1e-300))[:, None] - np.log(PF_FACTORS)
+            distance = np.abs(ratios).min(axis=1) - 2 * score.pf_cov
+        wanted: Array = np.clip(distance / _CLEARANCE, DECIDING_COV, _QUOTING_COV)
+        self.sampling.restart(np.flatnonzero(matters & (score.pf_cov > DECIDING_COV)), wanted)
+        return wanted
+
+    def _matters(self, score: Score) -> Array:
+        """Say which constraints could change a verdict or a quoted figure."""
+        risk = self.problem._failure_costs * (score.pf_high - score.pf_low)
+        matters: Array = risk > 0.1 * self.problem.gaps[0] * abs(score.cost) / len(risk)
+        if (targets := self.problem._targets) is None:
+            return matters
+        low, high = score.pf_low / targets, score.pf_high / targets
+        governs = np.arange(len(low)) == np.argmax(score.pf / targets)
+        # A Pf under a tenth of its target is quoted as it stands, perhaps as a bound.
+        return matters | ((high > PF_FACTORS[0]) & (high >= low.max())) | (governs & (high > 0.1))
 
     def _judge(self) -> tuple[Score, bool, bool]:
-        evidence = self.exact or self.counting.evidence()
-        if self.repeating is not None and self.repeating.usable:
-            evidence = evidence.or_sharper(self.repeating.evidence())
+        evidence = self.exact or self.sampling.evidence()
         cost, error = self.cost, 0.0
-        if self.samples_loss:
-            cost, error = cost + self.counting.loss, self.counting.loss_error
+        if self.loss is not None:
+            cost, error = cost + self.loss.mean, self.loss.error(evidence.pf)
         # A mean loss decides once its standard error is a tenth of the strict gap.
         loss_known = error <= 0.1 * self.problem.gaps[0] * abs(cost)
         margin = 0.0 if loss_known else _NORMAL_99 * error
         calls = self.oracle.calls
         return *judge(self.problem, evidence, cost, margin, self.constraints_met, calls), loss_known
 
-    def _worth_quoting(self, score: Score) -> bool:
-        """Say whether the figures are good enough for a table, and not only for the verdict."""
-        low, high = score.cost_range
-        if high - low > self.problem.gaps[0] * abs(score.cost):
-            return False
-        if (targets := self.problem._targets) is None:
-            return True
-        worst = np.argmax(score.pf / targets)
-        return bool(score.pf_cov[worst] <= 0.1 or np.all(score.pf_high <= 0.1 * targets))
 
-    def _sample_pf(self) -> bool:
-        """Count failures where that is affordable, since it assumes nothing; else repeat."""
-        counting, cap = self.counting, self.oracle.budget
-        targets = 0.0 if self.problem._targets is None else self.problem._targets
-        rarest = float(np.min(np.maximum(counting.evidence().pf, targets)))
-        affordable = min(cap, 100_000) if self.specialised else cap / 2
-        pilot = 0 if self.specialised else min(100_000, cap // 10)
-        if self.repeating is None:
-            estimator = self._estimator()
-            room_to_repeat = self.specialised or cap >= 50_000
-            if (
-                rarest * affordable >= _DECIDING_FAILURES
-                or counting.samples < pilot
-                or not room_to_repeat
-            ):
-                return counting.advance(self.oracle.remaining)
-            self.repeating = Repeating(self.oracle, self.x, self.repeating_rng, estimator)
-        return self.repeating.advance()
-
-    def _estimator(self) -> Estimator:
-        if self.problem.verifier is not None:
-            return get_estimator(self.problem.verifier)
-        if self.specialised:
-            return get_estimator("au-beck", samples=400)
-        targets = self.problem._targets
-        target = 1e-6 if targets is None else float(targets.min())
-        samples = self.oracle.budget / 20 / self.oracle.effort("subset", target).calls
-        samples = int(np.clip(samples, 500, 5000))
-        return get_estimator("subset", samples=samples, sampler="adaptive", min_pf=target * 1e-4)
+def _exact_loss(problem: Problem, x: Array) -> float:
+    assert problem.exact_loss is not None
+    value = as_floats(problem.exact_loss(x.copy()), "the value of exact_loss")
+    if value.size != 1 or not math.isfinite(value.item()):
+        raise InputError(f"exact_loss must return one finite number, got {brief(value.ravel())}")
+    return float(value.item())
 
 
 def _exact(problem: Problem, x: Array) -> Evidence:

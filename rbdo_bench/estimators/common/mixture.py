@@ -32,6 +32,11 @@ class Mixture:
         """Return the law of the inputs themselves."""
         return Mixture(np.ones(1), np.zeros((1, inputs)), np.ones(1))
 
+    @property
+    def crowded(self) -> bool:
+        """Whether a fit used all the regions that it may, so that some may share a component."""
+        return len(self.shares) >= 2 + 2 * _MOST_REGIONS
+
     def widened(self) -> "Mixture":
         """Spread every component but the first, which is the inputs' law."""
         inputs = self.means.shape[1]
@@ -48,12 +53,16 @@ class Mixture:
         u = rng.standard_normal((count, inputs))
         u *= np.sqrt(self.variances)[chosen, None]
         u += self.means[chosen]
-        square = np.einsum("ij,ij->i", u, u)
+        return u, self.weights(u)
+
+    def weights(self, u: Array) -> Array:
+        """Return the inputs' density over the mixture's."""
+        inputs, square = self.means.shape[1], np.einsum("ij,ij->i", u, u)
         distances = square - 2 * self.means @ u.T + np.sum(self.means**2, axis=1)[:, None]
         logs = (square - distances / self.variances[:, None]) / 2
         logs += (np.log(self.shares) - inputs / 2 * np.log(self.variances))[:, None]
         largest = logs.max(axis=0)
-        return u, np.exp(-largest) / np.exp(logs - largest).sum(axis=0)
+        return np.asarray(np.exp(np.minimum(-largest, 700)) / np.exp(logs - largest).sum(axis=0))
 
 
 def fit_mixture(u: Array, g: Array, weights: Array, elite: Array) -> Mixture:
