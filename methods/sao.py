@@ -21,6 +21,10 @@ from .common.terms import rounding
 _SATURATED = 0.3
 # Steps are in proportion to a variable: within this share of its range from 0 it would stall.
 _NEAR_ZERO = 0.1
+# Plain samples that show the margin's law, where an estimator's own differences are flat.
+_SCOUTS = 200
+# A step within the noise changes Pf by a factor of e at most, so it cannot mend more than this.
+_GROSS = 3.0
 
 
 @rb.method("sao", quick=True)
@@ -58,6 +62,7 @@ def sao(
     a genetic algorithm; a variable that oscillates gets more conservatism; deterministic
     constraints, being free, are linearized again until the step meets them; and while a Pf is
     above 0.3 its constraint is a low quantile of the margin, as the paper assumes a safe start.
+    If the estimator samples no margins, 200 plain samples supply them there and where Pf is 0.
 
     Also ours, where the sources give no details: the second-order term is chi |df/dx| (x - x0)^2
     / x, and deterministic constraints get it only if they cycle; a variable whose bounds reach 0
@@ -75,6 +80,7 @@ def sao(
     chi, last_step = np.full(len(x), conservatism), np.zeros(len(x))
     for _ in range(max_iterations):
         found = reliability.estimate(x, rng, schedule.size, gradient=True)
+        found = _with_tails(oracle, x, found, rng)
         subproblem = _approximate(oracle, x, found, loss_u, chi)
         new = _solve(oracle, subproblem)
         yield new
@@ -89,6 +95,26 @@ def sao(
         )
         x, last_step = new, new - x
     return rb.Unconfirmed(f"still moving after {max_iterations} iterations")
+
+
+def _saturated(oracle: rb.Oracle, found: rb.Estimate) -> Array:
+    return found.pf > np.maximum(_SATURATED, 1.5 * np.minimum(oracle.target_pf, 0.5))
+
+
+def _with_tails(
+    oracle: rb.Oracle, x: Array, found: rb.Estimate, rng: np.random.Generator
+) -> rb.Estimate:
+    """Add the margins' laws if a Pf is 0 or near 1: its differences then show no way."""
+    flat = (found.pf == 0) | _saturated(oracle, found)
+    if found.tails or not flat.any():
+        return found
+    scouts = oracle.estimate(x, "mc", rng, gradient=True, samples=_SCOUTS)
+    assert found.gradient is not None
+    assert scouts.gradient is not None
+    gradient = np.where((found.pf == 0)[:, None], scouts.gradient, found.gradient)
+    return replace(
+        found, tails=scouts.tails, gradient=gradient, margin_gradient=scouts.margin_gradient
+    )
 
 
 def _approximate(
@@ -111,8 +137,7 @@ def _approximate(
             log_pf[j] = min(log_pf[j], tail.exponential()[0])
     excess, gradient = log_pf - np.log(oracle.target_pf), found.gradient.copy()
     if found.margin_gradient is not None:
-        saturated = found.pf > np.maximum(_SATURATED, 1.5 * np.minimum(oracle.target_pf, 0.5))
-        for j in np.flatnonzero(saturated).tolist():
+        for j in np.flatnonzero(_saturated(oracle, found)).tolist():
             low, middle = found.tails[j].quantile(np.array([min(oracle.target_pf[j], 0.1), 0.25]))
             spread = middle - low if middle > low else 1.0
             excess[j], gradient[j] = -low / spread, -found.margin_gradient[j] / spread
@@ -193,4 +218,6 @@ def _feasible(oracle: rb.Oracle, subproblem: Subproblem, found: rb.Estimate, new
     exact = oracle.constraints(new)
     sampled = subproblem.constraints(new)[: len(subproblem.constraints) - len(exact)]
     safe = np.all(sampled <= 1e-3) or np.all(found.pf <= oracle.target_pf)
+    # An approximation cannot vouch for a design next to one that was found grossly unsafe.
+    safe &= np.all(found.pf <= oracle.target_pf * _GROSS)
     return bool(safe and np.all(exact <= rounding(oracle, new, 1e-6)))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -10,15 +11,20 @@ from annotated_types import Ge, Gt, Le, Lt
 from ..arrays import Array, batches
 from ..metering.oracle import Oracle
 from ..plugins.registry import estimator
+from .common.lost_regions import with_lost_regions
 from .common.mixture import Mixture, effective_size, fit_mixture
-from .common.result import Effort, Estimate, zero_failure_bound
+from .common.result import Effort, Estimate, scarcity_warnings, side_by_side, zero_failure_bound
 from .common.tail import TailRecorder
+from .common.units import Units
 
 # More samples than this teach a level little, and would not fit in flat memory.
 _LARGEST_LEVEL = 20_000
 _MOST_LEVELS = 40
 # The search ends after this many levels in a row that do not halve the probability.
 _PATIENCE = 4
+# A crowded mixture that still covers the failures, as on a sphere, has a smaller cov than this.
+_COVERED_COV = 0.1
+_CROWDED = "the mixture has too few components for the failure regions, so Pf may be too low"
 
 
 def _effort(oracle: Oracle, pf: float) -> Effort:
@@ -45,7 +51,7 @@ def ce_is(
     estimate then comes from fresh samples, so it is unbiased, except that one above 1 is cut to 1.
     Its domain is any Pf above `min_pf`, with up to 100 inputs and a few failure regions, if lower
     margins lead towards each of them and `samples` is at least 500 and 30 for each input. Outside
-    it, most estimates are too low and `cov` does not show it.
+    it, most estimates are too low and `cov` may not show it. It probes as `subset` does.
 
     Parameters
     ----------
@@ -60,31 +66,21 @@ def ce_is(
     oracle.require(size + samples)
     u = rng.standard_normal((size, oracle.n_random))
     g = oracle.limit_state(x, u)
-    # A system's modes may have different units, and the search must not follow just one of them.
-    units = np.array([_spread(column) if oracle.system else 1.0 for column in g.T])
-
-    def lead(modes: Array, constraint: int) -> Array:
-        return np.asarray((modes / units).min(axis=1) if oracle.system else modes[:, constraint])
-
-    parts = []
+    units, parts = Units.of_samples(g, oracle.system), []
     for j, stream in enumerate(rng.spawn(len(oracle.target_pf))):
         search_rng, final_rng = stream.spawn(2)
 
-        def guide(rows: Array, j: int = j) -> Array:
-            return lead(oracle.limit_state(x, rows), j)
+        def margin(rows: Array, j: int = j) -> Array:
+            return units.margins(oracle.limit_state(x, rows))[:, j]
 
-        mixture, bound = _search(guide, u, lead(g, j), elite, min_pf, search_rng)
-        parts.append(_integrate(oracle, x, j, mixture, samples, bound, final_rng))
-    pf, cov, bounds = np.array([[p.pf[0], p.cov[0], p.bound[0]] for p in parts]).T
-    return Estimate(pf, cov, bound=bounds, tails=[p.tails[0] for p in parts])
-
-
-def _spread(g: Array) -> float:
-    finite = g[np.isfinite(g)]
-    if not len(finite):
-        return 1.0
-    lowest, low, middle = np.quantile(finite, [0.0, 0.1, 0.5])
-    return float(middle - low or middle - lowest or abs(middle) or 1.0)
+        mixture, bound = _search(margin, u, units.margins(g)[:, j], elite, min_pf, search_rng)
+        part, failed = _integrate(oracle, margin, mixture, samples, bound, final_rng)
+        parts.append(with_lost_regions(oracle, margin, part, failed, size, final_rng))
+        if mixture.crowded and part.pf[0] and part.cov[0] > _COVERED_COV:
+            parts[-1] = replace(parts[-1], warnings=(*parts[-1].warnings, _CROWDED))
+    found = side_by_side(parts)
+    warnings = found.warnings + tuple(scarcity_warnings(found.pf, found.cov))
+    return replace(found, tails=tuple(map(units.label, found.tails)), warnings=warnings)
 
 
 def _search(
@@ -132,23 +128,26 @@ def _elite(g: Array, wanted: int, previous: float) -> Array:
 
 def _integrate(
     oracle: Oracle,
-    x: Array,
-    constraint: int,
+    margin: Callable[[Array], Array],
     mixture: Mixture,
     samples: int,
     bound: float,
     rng: np.random.Generator,
-) -> Estimate:
+) -> tuple[Estimate, Array]:
+    """Return one constraint's estimate, and as many of its failed samples as a level may hold."""
     oracle.require(samples)
+    failed = np.empty((0, oracle.n_random))
     recorder, total, norm = TailRecorder(oracle.n_random), 0.0, 0.0
     for rows in batches(samples, oracle.n_random + len(mixture.shares)):
         u, weights = mixture.draw(rng, rows.stop - rows.start)
-        g = oracle.margins(x, u)[:, constraint]
+        g = margin(u)
         recorder.add(u, g, weights / samples)
+        if len(failed) < _LARGEST_LEVEL:
+            failed = np.r_[failed, u[g <= 0]]
         total += weights[g <= 0].sum()
         norm = math.hypot(norm, *weights[g <= 0])  # the squares of tiny weights would underflow
     if total == 0:  # no weight exceeds one over the share of the inputs' own law
         bound = min(bound, zero_failure_bound(samples) / mixture.shares[0])
-        return Estimate(0.0, bound=bound, tails=[recorder.tail()])
+        return Estimate(0.0, bound=bound, tails=[recorder.tail()]), failed
     variance = max(0.0, samples * (norm / total) ** 2 - 1) / (samples - 1)
-    return Estimate(min(total / samples, 1.0), math.sqrt(variance), tails=[recorder.tail()])
+    return Estimate(min(total / samples, 1.0), math.sqrt(variance), tails=[recorder.tail()]), failed

@@ -14,6 +14,7 @@ from ..plugins.registry import estimator
 from .common.chaos import Basis, Chaos
 from .common.result import Effort, Estimate, zero_failure_bound
 from .common.tail import Tail, TailRecorder
+from .common.units import Units
 
 # Samples are taken in blocks of this many numbers (32 MB).
 _BLOCK_NUMBERS = 2**22
@@ -89,7 +90,7 @@ def hybrid_pce(
         pf,
         np.sqrt((1 - pf) / np.maximum(failures, 1)),
         bound=zero_failure_bound(samples),
-        tails=[_joined(law.tail(), near.tail()) for law, near in recorders],
+        tails=[hybrid.common.label(_joined(law.tail(), near.tail())) for law, near in recorders],
     )
 
 
@@ -99,6 +100,7 @@ class _Hybrid:
     def __init__(self, oracle: Oracle, x: Array, bases: list[Basis], u: Array) -> None:
         self.oracle, self.x = oracle, x
         g = oracle.limit_state(x, u)
+        self.common = Units.of_samples(g, oracle.system)
         largest = np.abs(np.where(np.isfinite(g), g, 0.0)).max(axis=0)
         self.units = np.where(largest > 0, largest, 1.0)
         scaled = self._scaled(g)
@@ -125,7 +127,7 @@ class _Hybrid:
             g[rows], analysed[rows] = self.oracle.limit_state(self.x, u[rows]), True
             if gamma is None and self._widen(guess[rows], g[rows]):
                 wanted = self._doubtful(guess)
-        return self._per_constraint(g), analysed
+        return self.common.margins(g), analysed
 
     def _per_constraint(self, g: Array) -> Array:
         return g.min(axis=1, keepdims=True) if self.oracle.system else g

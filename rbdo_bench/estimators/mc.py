@@ -11,6 +11,7 @@ from ..plugins.registry import estimator
 from .common.noise import standard_normals
 from .common.result import Estimate, zero_failure_bound
 from .common.tail import TailRecorder
+from .common.units import Units
 
 
 @estimator("mc")
@@ -23,10 +24,12 @@ def mc(
     Pf >= 1e-4 with at least 10 / Pf samples.
     """
     oracle.require(samples)
-    failures, recorders = np.zeros(1), list[TailRecorder]()
+    failures, recorders, units = np.zeros(1), list[TailRecorder](), Units(None)
     for rows in batches(samples, oracle.n_random):
         u = standard_normals(rng, rows.stop - rows.start, oracle.n_random)
-        g = oracle.margins(x, u)
+        g = oracle.limit_state(x, u)
+        units = units if recorders else Units.of_samples(g, oracle.system)
+        g = units.margins(g)
         failures = failures + np.count_nonzero(g <= 0, axis=0)
         recorders = recorders or [TailRecorder(oracle.n_random) for _ in g.T]
         for recorder, margins in zip(recorders, g.T, strict=True):
@@ -36,5 +39,5 @@ def mc(
         pf,
         np.sqrt((1 - pf) / np.maximum(failures, 1)),
         bound=zero_failure_bound(samples),
-        tails=[recorder.tail() for recorder in recorders],
+        tails=[units.label(recorder.tail()) for recorder in recorders],
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -11,12 +12,17 @@ from ..arrays import Array
 from ..metering.oracle import Oracle
 from ..plugins.registry import estimator
 from .common.chains import Chains, Level, Sampler
+from .common.lost_regions import with_lost_regions
 from .common.noise import standard_normals
-from .common.result import Effort, Estimate, Failures, pooled, zero_failure_bound
+from .common.result import Effort, Estimate, Failures, pooled, side_by_side, zero_failure_bound
 from .common.tail import TailRecorder
+from .common.units import Units
 
 # A level of more numbers than this (64 MB) is split into independent runs.
 _LEVEL_NUMBERS = 2**23
+# Above this coefficient of variation, two standard errors reach 0: the error is a factor.
+_ROUGH = 0.5
+_FACTOR = "the failures have few ancestors, so Pf may be off severalfold"
 
 
 def _effort(oracle: Oracle, pf: float) -> Effort:
@@ -41,7 +47,8 @@ def subset(
 
     After Au and Beck (2001). Its domain is any number of inputs and any Pf above `min_pf`, if
     lower margins lead towards failure. The bias is upwards, and within about 50 / `samples` of
-    Pf. Constraints share level 0 and then run their own chains.
+    Pf. Constraints share level 0 and then run their own chains. In a system, half or more
+    of the seeds have the lowest margins in units of each mode's spread; the modes share the rest.
 
     Parameters
     ----------
@@ -60,60 +67,79 @@ def subset(
     The coefficient of variation is the larger of two estimates: the sum over levels of the
     variance between chains, and the variance between the families of the level-0 samples, which
     also sees the correlation from one level to the next.
+
+    Ours: where Pf is under 10 / `samples`, up to `samples` / 20 probes look around the origin, if
+    that covers each input both ways. If one fails where the chains never went, importance sampling
+    adds its region, at the cost of one more level, and `warnings` says so.
     """
     oracle.require(samples)
     count = min(math.ceil(samples * oracle.n_random / _LEVEL_NUMBERS), max(1, samples // 1000))
-    runs = []
+    runs, units = [], None
     for index, run_rng in enumerate(rng.spawn(count)):
         size = (samples + index) // count
         u = standard_normals(run_rng, size, oracle.n_random)
-        margins = oracle.margins(x, u).T
-        parts = [
-            _descend(
-                Level(u, g, np.arange(size), size),
-                Chains(_margin_of(oracle, x, j), sampler),
-                p0,
-                min_pf,
-                run_rng.spawn(1)[0],
-                oracle.n_augmented,
-            )
-            for j, g in enumerate(margins)
-        ]
-        pf, cov, bound = np.array([[p.pf[0], p.cov[0], p.bound[0]] for p in parts]).T
-        tails, failures = [p.tails[0] for p in parts], [f for p in parts for f in p.failures]
-        runs.append(Estimate(pf, cov, bound=bound, tails=tails, failures=failures))
-    return pooled(runs)
+        g = oracle.limit_state(x, u)
+        units = units or Units.of_samples(g, oracle.system)
+        parts = []
+        for j, stream in enumerate(run_rng.spawn(len(oracle.target_pf))):
+            modes = slice(None) if oracle.system else slice(j, j + 1)
+            level = Level(u, g[:, modes], np.arange(size), size)
+            chains = Chains(_margins_of(oracle, x, modes), sampler)
+            part, failed = _descend(level, chains, units, p0, min_pf, stream, oracle.n_augmented)
+            if not oracle.n_augmented:
+                margin = _lowest(chains.margin, units)
+                part = with_lost_regions(oracle, margin, part, failed, size, stream)
+            parts.append(part)
+        runs.append(side_by_side(parts))
+    found = pooled(runs)
+    assert units is not None
+    rough = (_FACTOR,) if np.any((found.pf > 0) & (found.cov > _ROUGH)) else ()
+    tails = tuple(map(units.label, found.tails))
+    return replace(found, tails=tails, warnings=found.warnings + rough)
 
 
-def _margin_of(oracle: Oracle, x: Array, constraint: int) -> Callable[[Array], Array]:
-    return lambda u: oracle.margins(x, u)[:, constraint]
+def _margins_of(oracle: Oracle, x: Array, modes: slice) -> Callable[[Array], Array]:
+    return lambda u: oracle.limit_state(x, u)[:, modes]
+
+
+def _lowest(margins: Callable[[Array], Array], units: Units) -> Callable[[Array], Array]:
+    return lambda u: units.margins(margins(u))[:, 0]
 
 
 def _descend(
-    level: Level, chains: Chains, p0: float, min_pf: float, rng: np.random.Generator, augmented: int
-) -> Estimate:
+    level: Level,
+    chains: Chains,
+    units: Units,
+    p0: float,
+    min_pf: float,
+    rng: np.random.Generator,
+    augmented: int,
+) -> tuple[Estimate, Array]:
+    """Return one constraint's estimate and its failed samples; `level` has a column a mode."""
     size, reached, variance = len(level.g), 1.0, 0.0
+    g, thresholds = units.margins(level.g)[:, 0], np.full(level.g.shape[1], np.inf)
     wanted = max(1, round(p0 * size))
     recorder = TailRecorder(level.u.shape[1])
     # Ties can make a level gain less than p0, so the levels have a cap of their own.
     for _ in range(2 * math.ceil(math.log(min_pf) / math.log(p0))):
-        if np.count_nonzero(level.g <= 0) >= wanted or reached * p0 < min_pf * (1 - 1e-9):
+        if np.count_nonzero(g <= 0) >= wanted or reached * p0 < min_pf * (1 - 1e-9):
             break
-        threshold = _threshold(level.g, wanted)
-        kept = level.g <= threshold
+        thresholds = _thresholds(level.g, units, wanted, thresholds)
+        kept = np.any(level.g <= thresholds, axis=1)
         # On a plateau, waiting for a first failure would bias the estimate upwards.
-        if kept.all() or np.all(level.g[kept] <= 0):
+        if kept.all() or np.all(g[kept] <= 0):
             break
-        recorder.add(level.u, level.g, reached / size, keep=~kept)
+        recorder.add(level.u, g, reached / size, keep=~kept)
         reached *= float(kept.mean())
         variance += _relative_variance(kept, np.arange(size) % level.chains)
         level_rng = rng.spawn(1)[0]
         # Shuffled, so that the longer chains of an uneven split start anywhere.
         rows = level_rng.permutation(np.flatnonzero(kept))
         level = Level(level.u[rows], level.g[rows], level.roots[rows], len(rows))
-        level = chains.grow(level, size, threshold, level_rng)
-    recorder.add(level.u, level.g, reached / size)
-    failed = level.g <= 0
+        level = chains.grow(level, size, thresholds, level_rng)
+        g = units.margins(level.g)[:, 0]
+    recorder.add(level.u, g, reached / size)
+    failed, tails = g <= 0, [recorder.tail()]
     weights = np.full(failed.sum(), reached / size)
     failures = (
         [Failures(level.u[failed, :augmented], weights, level.roots[failed])] if augmented else []
@@ -122,13 +148,34 @@ def _descend(
         # Only the chains, not their steps, are taken as independent trials.
         bound = reached * math.exp(2.33 * math.sqrt(variance)) * zero_failure_bound(level.chains)
         bound = min(bound, zero_failure_bound(size))
-        return Estimate(0.0, bound=bound, tails=[recorder.tail()], failures=failures)
+        return Estimate(0.0, bound=bound, tails=tails, failures=failures), level.u[failed]
     variance += _relative_variance(failed, np.arange(size) % level.chains)
     families = np.bincount(level.roots[failed], minlength=size) / failed.sum()
     variance = max(variance, float(np.sum((families - 1 / size) ** 2)))
-    return Estimate(
-        reached * failed.mean(), math.sqrt(variance), tails=[recorder.tail()], failures=failures
-    )
+    found = Estimate(reached * failed.mean(), math.sqrt(variance), tails=tails, failures=failures)
+    return found, level.u[failed]
+
+
+def _thresholds(g: Array, units: Units, wanted: int, previous: Array) -> Array:
+    """Return a threshold for each mode, so that about `wanted` samples are within one of them.
+
+    A mode whose margin falls slowly at first may yet be the likeliest, so each keeps some seeds.
+    """
+    modes, lowest = g.shape[1], units.margins(g)[:, 0]
+    if modes == 1:
+        return np.array([_threshold(lowest, wanted)])
+    assert units.of_modes is not None
+    ordered = np.sort(g, axis=0)
+    for count in np.linspace(wanted, math.ceil(wanted / 2), 6).astype(int).tolist():
+        cut = _threshold(lowest, count)
+        # Back in each mode's units, rounding must not move a sample across the cut.
+        dropped = np.where(g / units.of_modes > cut, g, np.inf).min(axis=0)
+        shared = np.minimum(units.of_modes * cut * (1 + 1e-12), np.nextafter(dropped, -np.inf))
+        own = np.nextafter(ordered[count // modes], -np.inf)
+        thresholds = np.clip(np.maximum(shared, own), 0.0, previous)
+        if np.count_nonzero(np.any(g <= thresholds, axis=1)) <= wanted:
+            break
+    return np.asarray(thresholds)
 
 
 def _threshold(g: Array, wanted: int) -> float:

@@ -95,7 +95,9 @@ def test_the_tails_hold_true_margins(estimator, system):
     for j, tail in enumerate(found.tails):
         again = two_modes(tail.near_u)
         assert len(again) >= 8
-        assert np.array_equal(again.min(axis=1) if system else again[:, j], tail.near_g)
+        assert np.array_equal(
+            (again / tail.units).min(axis=1) if system else again[:, j], tail.near_g
+        )
         assert tail.probability(0.0) == pytest.approx(found.pf[j])
 
 

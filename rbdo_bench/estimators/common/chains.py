@@ -18,7 +18,10 @@ _BEST_ACCEPTANCE = 0.44
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """Samples in step order: row `step * chains + chain`. `roots` are their level-0 ancestors."""
+    """Samples in step order: row `step * chains + chain`. `roots` are their level-0 ancestors.
+
+    `g` is a margin for each sample, or a row of them.
+    """
 
     u: Array
     g: Array
@@ -38,10 +41,12 @@ class Chains:
     def __init__(self, margin: Callable[[Array], Array], sampler: Sampler) -> None:
         self.margin, self.sampler, self.spread = margin, sampler, 0.6
 
-    def grow(self, seeds: Level, size: int, threshold: float, rng: np.random.Generator) -> Level:
-        """Return `size` samples with margins <= `threshold`, the seeds being the first states."""
+    def grow(
+        self, seeds: Level, size: int, threshold: float | Array, rng: np.random.Generator
+    ) -> Level:
+        """Return `size` samples with a margin <= `threshold`, the seeds being the first states."""
         chains = len(seeds.g)
-        u, g = np.empty((size, seeds.u.shape[1])), np.empty(size)
+        u, g = np.empty((size, seeds.u.shape[1])), np.empty((size, *seeds.g.shape[1:]))
         u[:chains], g[:chains] = seeds.u, seeds.g
         for step, first in enumerate(range(chains, size, chains), start=1):
             new = slice(first, min(first + chains, size))
@@ -59,8 +64,8 @@ class Chains:
                 margins, moved = g[old].copy(), np.delete(np.arange(len(candidates)), still)
                 if len(moved):
                     margins[moved] = self.margin(candidates.take(moved, 0))
-            rejected = margins > threshold
-            g[new] = np.where(rejected, g[old], margins)
+            rejected = np.asarray((margins > threshold).reshape(len(margins), -1).all(axis=1))
+            g[new] = np.where(rejected, g[old].T, margins.T).T
             u[new] = candidates
             # Each row is gathered from the old states or from the candidates just behind them.
             u[new] = u.take(np.arange(new.start, new.stop) - chains * rejected, 0)

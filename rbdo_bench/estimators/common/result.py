@@ -11,6 +11,9 @@ from ...arrays import Array, as_floats, brief
 from ...errors import InputError
 from .tail import Tail
 
+# Above this, about ten of the weighted samples or fewer carry an estimate.
+_UNSURE_COV = 0.3
+
 
 class Effort(NamedTuple):
     """What one unit of an estimator's `samples` costs, and its coefficient of variation alone."""
@@ -58,7 +61,8 @@ class Estimate:
     bound
         Where `pf` is 0, a 99% upper bound (1 if the estimator gives none); elsewhere `pf`.
     tails
-        The sampled law of each constraint's margin, or empty.
+        The sampled law of each constraint's margin, or empty. A system's margin is the lowest of
+        its modes', each rescaled to the spread of the first.
     gradient, margin_gradient
         On request, (constraints, d): the design gradients of ln Pf, and of the margin on the
         limit state. The second needs `tails`.
@@ -132,10 +136,29 @@ def zero_failure_bound(samples: float) -> float:
 
 
 def mean_and_cov(each: Array) -> tuple[Array, Array]:
-    """Average rows of independent terms: the mean, cut to 1, and its coefficient of variation."""
+    """Return the mean of each row of independent terms, cut to [0, 1], and its `cov`."""
     mean = each.mean(axis=1)
     relative = each / np.where(mean > 0, mean, 1.0)[:, None]
-    return np.minimum(mean, 1.0), relative.std(axis=1, ddof=1) / np.sqrt(each.shape[1])
+    return np.clip(mean, 0.0, 1.0), relative.std(axis=1, ddof=1) / np.sqrt(each.shape[1])
+
+
+def scarcity_warnings(pf: Array, cov: Array) -> list[str]:
+    """Warn of a mean of skewed terms: one that lacks its largest terms has a small `cov` too."""
+    scarce = np.any((pf > 0) & (cov > _UNSURE_COV))
+    return ["a few samples carry the estimate, so cov may be too small"] if scarce else []
+
+
+def side_by_side(parts: Sequence[Estimate]) -> Estimate:
+    """Join the estimates of single constraints."""
+    pf, cov, bound = np.array([[part.pf[0], part.cov[0], part.bound[0]] for part in parts]).T
+    return Estimate(
+        pf,
+        cov,
+        bound=bound,
+        tails=[tail for part in parts for tail in part.tails],
+        failures=[failures for part in parts for failures in part.failures],
+        warnings=[text for part in parts for text in part.warnings],
+    )
 
 
 def pooled(runs: Sequence[Estimate]) -> Estimate:

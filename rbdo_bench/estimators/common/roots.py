@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from ...arrays import Array
 
@@ -16,6 +17,11 @@ RESOLUTION = 1e-5
 # The widest gap between the points at which a line is scanned, and the tries within a dip.
 SPACING = 1.5
 _DIP_TRIES = 10
+# Random points on each line that check its scan, at least so many in all, and on each line once
+# a scan is known to miss stretches.
+_SPOT_CHECKS, _FEWEST_CHECKS, _THOROUGH = 2, 32, 32
+# A contradiction is harmless if it would shift Pf by this share even if every line had one.
+_HARMLESS = 0.01
 
 
 class Crossings(NamedTuple):
@@ -35,6 +41,46 @@ class Crossings(NamedTuple):
         outwards = np.where(self.entering == (self.t > 0), 1.0, -1.0)
         changes = np.bincount(self.lines, outwards * beyond(self.lines, self.t), len(everyone))
         return np.asarray(np.clip(centre_fails * whole + changes, 0.0, 1.0))
+
+    def fails_at(self, centre_fails: Array, t: Array) -> Array:
+        """Say whether the crossings imply failure at the positions `t`, (lines, points)."""
+        root, passed = self.t[:, None], np.zeros(t.shape, dtype=int)
+        np.add.at(
+            passed, self.lines, np.where(root > 0, t[self.lines] > root, t[self.lines] < root)
+        )
+        return np.asarray(centre_fails[:, None] ^ (passed % 2 == 1))
+
+
+def reach(pf: float, inputs: int) -> float:
+    """Return how far from 0 a standard input must be followed to resolve a probability `pf`."""
+    return -float(scipy.special.ndtri(max(RESOLUTION * pf / (2 * inputs), 1e-300)))
+
+
+def overlooked(
+    margin: LineMargin,
+    found: Crossings,
+    centre_fails: Array,
+    span: tuple[float, float],
+    density: Callable[[Array], Array],
+    scale: Array | float,
+    rng: np.random.Generator,
+) -> Array:
+    """Return, for each line, an unbiased sample of the probability that its scan got wrong.
+
+    Random points with |t| within `span` are analysed. If none contradicts the crossings where it
+    matters beside `scale`, that is all. Else many more do the measuring. `density(t)` is the law
+    on the lines, (lines, points).
+    """
+    lines, length = len(centre_fails), 2 * (span[1] - span[0])
+    for points in (_SPOT_CHECKS, _THOROUGH):
+        points *= -(-_FEWEST_CHECKS // (_SPOT_CHECKS * lines))
+        t = length * ((np.arange(points) + rng.random((lines, points))) / points - 0.5)
+        t += np.sign(t) * span[0]
+        fails = margin(np.repeat(np.arange(lines), points), t.ravel()).reshape(t.shape) <= 0
+        wrong = (1.0 * fails - found.fails_at(centre_fails, t)) * length * density(t)
+        if np.all(np.abs(wrong).max(axis=1) <= _HARMLESS * scale):
+            return np.zeros(lines)
+    return np.asarray(wrong.mean(axis=1))
 
 
 def crossings(margin: LineMargin, nodes: Array, g: Array) -> Crossings:

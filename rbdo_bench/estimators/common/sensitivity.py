@@ -15,6 +15,7 @@ from ...arrays import Array
 from .result import Estimate
 from .sloped_tail import PeakTail
 from .tail import Tail
+from .units import SystemTail, Units
 
 if TYPE_CHECKING:
     from ...metering.oracle import Oracle
@@ -48,16 +49,26 @@ def with_gradient(
 def _margin_gradient(oracle: "Oracle", x: Array, constraint: int, tail: Tail, count: int) -> Array:
     # More samples than have failed would reach far from the limit state.
     count = min(count, max(_FEWEST, int(np.count_nonzero(tail.g <= 0)) // 2))
-    usable = np.flatnonzero(np.isfinite(tail.near_g) & (tail.near_weights > 0))[:count]
-    if not len(usable):
+    units = Units(tail.units if isinstance(tail, SystemTail) else None)
+    offered = "gradients" in oracle.capabilities
+    usable = np.isfinite(tail.near_g) & (tail.near_weights > 0)
+    if offered and units.of_modes is not None:
+        # The oracle differentiates the lowest mode in its own units: on failure, the right one.
+        failed = usable & (tail.near_g <= 0)
+        usable = failed if failed.any() else usable
+    rows = np.flatnonzero(usable)[:count]
+    if not len(rows):
         return np.zeros(len(x))
-    u, g = tail.near_u[usable], tail.near_g[usable]
-    if "gradients" in oracle.capabilities:
-        slopes = oracle.gradients(x, u, constraint).margin_gradient
+    u, g = tail.near_u[rows], tail.near_g[rows]
+    if offered:
+        analysis = oracle.gradients(x, u, constraint)
+        slopes = analysis.margin_gradient
         assert slopes is not None
+        if units.of_modes is not None:
+            slopes = slopes / units.of_modes[analysis.g.argmin(axis=1), None]
     else:
-        slopes = _differences_of_margins(oracle, x, constraint, u, g)
-    weights = tail.near_weights[usable]
+        slopes = _differences_of_margins(oracle, x, constraint, units, u, g)
+    weights = tail.near_weights[rows]
     mean: Array = (weights / weights.sum()) @ slopes
     return (
         mean / _margin_per_peak(oracle, x, constraint, u[0]) if isinstance(tail, PeakTail) else mean
@@ -72,7 +83,7 @@ def _margin_per_peak(oracle: "Oracle", x: Array, constraint: int, on_limit: Arra
 
 
 def _differences_of_margins(
-    oracle: "Oracle", x: Array, constraint: int, u: Array, g: Array
+    oracle: "Oracle", x: Array, constraint: int, units: Units, u: Array, g: Array
 ) -> Array:
     """Step each variable up for half of the samples and down for the rest: curvature cancels."""
     oracle.require(len(u) * len(x))
@@ -83,7 +94,7 @@ def _differences_of_margins(
         for first, value in enumerate(values):
             rows, moved = slice(first, None, len(values)), x.copy()
             moved[i] = value
-            change = oracle.margins(moved, u[rows])[:, constraint] - g[rows]
+            change = units.margins(oracle.limit_state(moved, u[rows]))[:, constraint] - g[rows]
             slopes[rows, i] = np.where(np.isfinite(change), change, 0.0) / (value - x[i])
     return slopes
 
