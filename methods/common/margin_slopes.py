@@ -49,7 +49,8 @@ class MarginSlopes:
             steps = self._inwards(x, _FINE * (oracle.upper - oracle.lower))
             changes = self._changes(x, u, steps, g)
             if not self._checked:
-                self._checked, self.rounded = changes.any(), not self._foretell(x, u, g, changes)
+                self.rounded = not self._foretell(x, u, g, changes)
+                self._checked = bool(changes.any())  # where all is flat, nothing is learnt
             if not self.rounded:
                 return changes / steps, noise
         up, down = (oracle.snap(x + side * _WIDE * self._sizes(x)) - x for side in (1, -1))
