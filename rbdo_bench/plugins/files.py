@@ -33,6 +33,8 @@ def load_file(path: Path) -> types.ModuleType:
     except (Exception, SystemExit) as error:
         del sys.modules[name]
         raise InputError(f"{path.name} did not load: {describe(error)}") from error
+    # A ufunc is pickled by the first module that has its name, which must not be this one.
+    sys.modules[name] = sys.modules.pop(name)
     cloudpickle.register_pickle_by_value(module)  # workers cannot import it by name
     return module
 

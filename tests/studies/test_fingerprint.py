@@ -1,5 +1,6 @@
 import importlib
 import linecache
+import pickle
 import subprocess
 import sys
 import types
@@ -169,3 +170,13 @@ def test_a_shipped_problem_counts_by_its_settings_however_it_is_given(monkeypatc
     assert code(rb.get_problem("two-dof-frame")) == first != code("two-dof-frame:duration=20")
     monkeypatch.setattr(references, "DATA", tmp_path)
     assert same_code(code("two-dof-frame"), first)
+
+
+def test_a_ufunc_that_a_plug_in_is_first_to_import_is_sent_as_its_library_s(tmp_path):
+    (tmp_path / "mine.py").write_text("from scipy.special import ndtr\nf = lambda: ndtr(0)")
+    program = (
+        "import sys, cloudpickle; from rbdo_bench.plugins.specs import find\n"
+        "sys.stdout.buffer.write(cloudpickle.dumps(find('mine.py::f')))"
+    )
+    sent = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path)
+    assert pickle.loads(sent)() == 0.5
