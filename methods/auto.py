@@ -7,7 +7,9 @@ import numpy as np
 import rbdo_bench as rb
 from rbdo_bench import Array
 
+from .common.constraints import restored
 from .strategies import Followed, Refuted, adjoint, influence, linear, sampling, surrogate
+from .strategies.sampling.safety import meets_constraints
 
 # From the fewest calls to the fewest assumptions. The last suits every problem.
 _STRATEGIES = {
@@ -17,6 +19,8 @@ _STRATEGIES = {
     "influence": influence,
     "sampling": sampling,
 }
+# The share of the variables' ranges by which a confirmed design may move and stay confirmed.
+_HAIR = 1e-5
 
 
 @rb.method("auto", quick=True)
@@ -44,6 +48,13 @@ def auto(
         oracle.note(f"strategy: {name}")
         outcome = yield from last.follow(strategy.search(oracle, rng, last.x))
         if not isinstance(outcome, Refuted):
+            if meets_constraints(oracle, last.x):
+                return outcome
+            # A strategy's solver may stop a hair further out than the verifier forgives.
+            yield (x := restored(oracle, last.x))
+            hair = np.all(np.abs(x - last.x) <= _HAIR * (oracle.upper - oracle.lower))
+            if outcome is None and not (hair and meets_constraints(oracle, x)):
+                return rb.Unconfirmed("the last design checked breaks a deterministic constraint")
             return outcome
         oracle.note(f"{name} was refuted: {outcome.reason}")
     raise AssertionError("sampling is never refuted")

@@ -10,6 +10,7 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 
 from .common.box import Box
+from .common.discrete_inputs import discrete_inputs
 from .common.enrichment import QuantileModel
 from .common.explicit import Model, solve_explicit
 from .common.quantiles import Quantile
@@ -63,7 +64,9 @@ def kriging(
     and beside it, bear the model out.
 
     The search is local, and each mode's margin must be smooth. A region of failure that no
-    analysis came near goes unseen.
+    analysis came near goes unseen. With a discrete random input the run always ends unconfirmed.
+    Once the model has crashed at a design that breaks a deterministic constraint, analyses are
+    moved to within the constraints.
     """
     yield oracle.start
     size = 3 * (oracle.n_design + oracle.n_random)
@@ -83,6 +86,8 @@ def kriging(
                 model.probe(x, quantiles)
                 probed, reach = True, np.maximum(reach, _REOPENED)
             elif _feasible(oracle, x, quantiles, tolerance):
+                if discrete_inputs(oracle).size:
+                    return rb.Unconfirmed("a smooth model cannot vouch for a discrete input")
                 resolved = all(quantile.is_resolved(tolerance) for quantile in quantiles)
                 return None if resolved else rb.Unconfirmed("the model's sample is too coarse")
             elif np.abs(step).max() < _STILL**2:

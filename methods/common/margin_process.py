@@ -10,6 +10,7 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 
 from .box import Box
+from .domain import Domain
 
 _NUGGET = 1e-8
 _MOST_SUPPORTS = 100
@@ -92,8 +93,8 @@ class MarginModels:
     """
 
     def __init__(self, oracle: rb.Oracle, x: Array, u: Array) -> None:
-        self.box, self._oracle = Box.whole(oracle), oracle
-        g = oracle.limit_state(x, u)
+        self.box, self._domain = Box.whole(oracle), Domain(oracle)
+        x, g = self._domain.analyse(x, u)
         typical = np.median(np.abs(g), axis=0)
         self._size = np.where(typical > 0, typical, 1.0)
         self._points, self._values = np.c_[self.box.unit(x), u], np.arcsinh(g / self._size)
@@ -103,8 +104,9 @@ class MarginModels:
 
     def enrich(self, x: Array, u: Array) -> Array:
         """Analyse one design or one a row, refit there, and return the transformed margins."""
-        values: Array = np.arcsinh(self._oracle.limit_state(x, u) / self._size)
-        s = np.broadcast_to(self.box.unit(x), (len(u), self._oracle.n_design))
+        x, g = self._domain.analyse(x, u)
+        values: Array = np.arcsinh(g / self._size)
+        s = self.box.unit(x)
         self._points = np.r_[self._points, np.c_[s, u]]
         self._values = np.r_[self._values, values]
         self._fit(s.mean(axis=0))

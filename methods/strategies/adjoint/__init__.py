@@ -8,6 +8,8 @@ import numpy as np
 import rbdo_bench as rb
 from rbdo_bench import Array
 
+from ...common.constraints import equalities, restored
+from ...common.discrete_inputs import discrete_inputs
 from .. import Refuted, Search
 from .calls import Calls, InfiniteMarginError, OutOfCallsError
 from .continuation import Continuation
@@ -29,24 +31,15 @@ def suits(oracle: rb.Oracle) -> bool:
         and oracle.n_design >= _FEWEST_VARIABLES
         and oracle.n_random <= _MOST_INPUTS
         and bool(oracle.target_pf.max() <= _LARGEST_TARGET)
-        and not _has_equality(oracle)
+        and not equalities(oracle).any()  # convex models leave no room within one
+        and not discrete_inputs(oracle).size
     )
-
-
-def _has_equality(oracle: rb.Oracle) -> bool:
-    """Say whether two constraints are opposites, between which convex models leave no room."""
-    values = oracle.constraints(oracle.start)
-    if len(values) < 2:
-        return False
-    rows = np.c_[oracle.constraints_jacobian(oracle.start) * (oracle.upper - oracle.lower), values]
-    rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
-    return bool(np.min(rows @ rows.T) < -1 + 1e-9)
 
 
 def search(oracle: rb.Oracle, rng: np.random.Generator, start: Array) -> Search:
     """Descend on the margins' quantiles, and go on until fresh lines confirm every Pf."""
     stepper = Stepper(oracle)
-    run = _Run(oracle, Model(Calls(oracle), rng, stepper.scale), stepper, np.array(start))
+    run = _Run(oracle, Model(Calls(oracle), rng, stepper.scale), stepper, restored(oracle, start))
     yield run.x
     try:
         return (yield from run.optimize(rng))

@@ -8,6 +8,7 @@ import numpy as np
 import rbdo_bench as rb
 from rbdo_bench import Array
 
+from ...common.constraints import restored
 from ...common.convex import Convex, convex_linearization, reciprocal_origin
 from .dual import minimize
 
@@ -74,6 +75,7 @@ class Stepper:
         low = np.maximum(self._oracle.lower, x - np.minimum(move, reach / 2))
         high = np.minimum(self._oracle.upper, x + move)
         new = self._solve(x, gradient, limits, x - reach, (low, high), _TIGHTENING)
+        new = restored(self._oracle, new)  # beyond the constraints the model may have no answer
         course = (new - x) * self._last
         factor = np.select([course > 0, course < 0], [_GROW, _SHRINK], 1.0)
         self._reach, self._last = np.clip(self._reach * factor, _LEAST, _MOST), new - x

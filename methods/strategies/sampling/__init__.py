@@ -56,6 +56,8 @@ def _converge(rounds: Rounds) -> Generator[Array, None, rb.Unconfirmed | None]:
             yield x
             if precise:
                 return None
+            if rounds.has_discrete_inputs:
+                return rb.Unconfirmed("Pf could not be confirmed over the discrete inputs' values")
             return rb.Unconfirmed("too few calls to fix Pf, so the design errs on the safe side")
         move = rounds.advance(fine)
         yield rounds.x

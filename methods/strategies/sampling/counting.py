@@ -10,6 +10,8 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 
 from ...common.box import Box
+from ...common.discrete_inputs import discrete_inputs
+from ...common.domain import unanswered
 from ...common.explicit import loss_model, solve_explicit
 from ...common.loss import loss_samples
 from .draws import margins
@@ -60,7 +62,9 @@ def count_failures(
         else:
             u, weights = mixture.draw(rng, designs * repeats)
         at = np.repeat(box.designs(rng.standard_normal((designs, len(x)))), repeats, axis=0)
-        failed = margins(oracle, at, u) <= 0
+        g = margins(oracle, at, u)
+        lost = [unanswered(oracle, at[i], g[i : i + repeats]) for i in range(0, len(g), repeats)]
+        at, u, weights, failed = (a[~np.repeat(lost, repeats)] for a in (at, u, weights, g <= 0))
         seen.append((at, failed * weights[:, None]))
         fits = _fit_in(box, *map(np.concatenate, zip(*seen[-12:], strict=True)))
         loss_u = loss_samples(oracle, rng, size // (16 * len(x) + 8))
@@ -80,6 +84,8 @@ def count_failures(
         )
         edge &= np.array([values is None for values in oracle.catalogues])
         if feasible and len(seen) > 4 and not edge.any() and np.all(errors[matters] < _ENOUGH):
+            if discrete_inputs(oracle).size:
+                return rb.Unconfirmed("with a discrete input, Pf may jump between designs")
             return None
         slopes = np.abs([fit.coefficients[1 : 1 + len(x)] for fit in fits])[matters]
         factor = np.clip(_SPAN / slopes.max(axis=0, initial=0.1), 0.6, 1.3)

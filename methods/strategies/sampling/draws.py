@@ -7,7 +7,9 @@ import numpy as np
 import rbdo_bench as rb
 from rbdo_bench import Array
 
+from ...common.domain import extended
 from ...common.tempering import effective_size
+from .categories import Categories
 from .proposals import FEW_INPUTS, Clusters, Learner, choose_learner
 from .tail import Draws, SteppedMarginError
 
@@ -15,11 +17,14 @@ from .tail import Draws, SteppedMarginError
 _BREADTH = 4.5
 _PILOT, _LEARNING_BATCH, _LARGEST_BATCH = 1200, 500, 2500
 _LEAST_PF = 1e-12
+# Standard errors by which a count of failures must clear its limit.
+SURE = 3.0
 
 
 def margins(oracle: rb.Oracle, x: Array, u: Array) -> Array:
     """Return the constraints' margins, with infinities cut to what arithmetic can bear."""
-    return np.clip(oracle.margins(x, u), -1e100, 1e100)
+    g = np.clip(extended(oracle, x, u)[0], -1e100, 1e100)
+    return g.min(axis=1, keepdims=True) if len(oracle.target_pf) == 1 else g
 
 
 def subset_variance(probability: float) -> float:
@@ -49,6 +54,11 @@ class TailSampler:
     def spent(self) -> int:
         """The samples behind the level, besides the survey's."""
         return sum(len(run.g) for run in self._runs)
+
+    @property
+    def sees_categories(self) -> bool:
+        """Whether there are discrete inputs, and samples are drawn at every value of each."""
+        return isinstance(self._learner, Categories) and bool(self._learner.jumps)
 
     def survey(self, x: Array, u: Array, g: Array) -> None:
         """Start afresh at `x` with a small subset simulation from plain samples `u`, margins `g`.
@@ -93,8 +103,22 @@ class TailSampler:
             if self._learner is None:
                 floor = np.sqrt(subset_variance(probability) * _depth(probability) / (spent + size))
                 self.level = replace(self.level, error=max(self.level.error, 0.7 * float(floor)))
-            elif not self._learner_pays(spent + size):
+            elif not (self.sees_categories or self._learner_pays(spent + size)):
                 self._learner, self._runs, self.level = None, [], self._rough
+
+    def count(self, x: Array, allowed: float, limit: int) -> tuple[float, float]:
+        """Count weighted failures at `x` until it is clear whether Pf / target is over `allowed`.
+
+        Returns that ratio and its error. No tail is fitted, so this holds for any margin.
+        """
+        self._x, parts, ratio, error = x, np.empty(0), 1.0, np.inf
+        while self.sees_categories and self._oracle.calls + _LARGEST_BATCH <= limit:
+            run = self._run(_LARGEST_BATCH)
+            parts = np.r_[parts, _LARGEST_BATCH * run.weights * (run.g <= 0) / self._target]
+            ratio, error = float(parts.mean()), float(parts.std() / np.sqrt(len(parts)))
+            if SURE * error < max(abs(allowed - ratio), (allowed - 1) / 2):
+                break
+        return ratio, error
 
     def scenarios(self, count: int) -> tuple[Array, Array, Array]:
         """Pick up to `count` samples, evenly in ln P around the level: inputs, margins, shares."""
@@ -120,10 +144,10 @@ class TailSampler:
         if oracle.n_random > FEW_INPUTS and isinstance(self._learner, Clusters) and moved_far:
             self._tried = False  # other inputs may matter here
         if not self._tried and oracle.n_random <= FEW_INPUTS:
-            self._tried, self._learner = True, Clusters(np.eye(oracle.n_random))
+            self._tried, self._learner = True, Categories(oracle, probability)
         if not self._tried and limit - oracle.calls >= 2 * _PILOT:
             u = self._rng.standard_normal((_PILOT, oracle.n_random))
-            modes = np.clip(oracle.limit_state(self._x, u), -1e100, 1e100)
+            modes = np.clip(extended(oracle, self._x, u)[0], -1e100, 1e100)
             modes = modes if oracle.system else modes[:, [self._constraint]]
             g, self._lessons, self._pilot_design = modes.min(axis=1), [], self._x
             self._tried, self._learner = True, choose_learner(u, g, modes)

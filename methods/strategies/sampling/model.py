@@ -10,6 +10,7 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 
 from ...common.convex import reciprocal_origin
+from ...common.domain import extended
 from .draws import margins
 from .tail import Level
 
@@ -137,9 +138,9 @@ def expand_loss(oracle: rb.Oracle, x: Array, u: Array, radius: float) -> Expansi
     found = _expand(
         oracle,
         x,
-        oracle.analyse(x, u).loss,
+        extended(oracle, x, u)[1],
         np.full(len(u), 1 / len(u)),
-        lambda design, rows: oracle.analyse(design, u[rows]).loss,
+        lambda design, rows: extended(oracle, design, u[rows])[1],
         lambda: oracle.gradients(x, u).loss_gradient,
         radius,
     )

@@ -1,6 +1,6 @@
 """Importance densities that are learnt from samples of low margin, and weighted exactly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -46,7 +46,9 @@ class Mixture:
         if not len(points):
             return self
         shares = np.r_[0.7 * self.shares, np.full(len(points), 0.3 / len(points))]
-        return Mixture(self.basis, np.vstack([self.centres, points @ self.basis.T]), shares)
+        return replace(
+            self, centres=np.vstack([self.centres, points @ self.basis.T]), shares=shares
+        )
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         """Return samples, and the standard normal density over the one they were drawn from."""

@@ -7,9 +7,10 @@ import numpy as np
 import rbdo_bench as rb
 from rbdo_bench import Array
 
+from ...common.discrete_inputs import discrete_inputs
 from ...common.loss import balanced_normals
 from .descent import Descent, descend
-from .draws import TailSampler, margins
+from .draws import SURE, TailSampler, margins
 from .model import FEW_VARIABLES, Coordinates, Scenarios, calls_per_sample
 from .safety import (
     MORE_LOG_PF,
@@ -26,6 +27,7 @@ _SURVEY, _CLOSE_SURVEY, _LEAST_SURVEY = 200, 500, 70
 _ROUGH_SCENARIOS, _FINE_SCENARIOS, _FINE_ERROR = 32, 200, 0.2
 # The last correction of ln Pf, which no fresh sample checks, is at most this.
 _LAST_CORRECTION = 0.5
+_MOST_COUNTS = 6
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class Rounds:
         self._reserve = min(oracle.remaining // 5, 60)  # for a retreat
         self._proven: Array | None = None
         self.hints = np.empty((0, oracle.n_random))
+        self.has_discrete_inputs = bool(discrete_inputs(oracle).size)
         self.restart(x)
 
     @property
@@ -85,7 +88,8 @@ class Rounds:
             ]
         for sampler, column in zip(self._samplers, g.T, strict=True):
             sampler.survey(self.x, u, column)
-        if np.all(self._excess() < -3 * self._errors()) and meets_constraints(oracle, self.x):
+        safe = np.all(self._excess() < -3 * self._errors()) and not self.has_discrete_inputs
+        if safe and meets_constraints(oracle, self.x):
             self._proven = self.x
 
     def advance(self, fine: bool) -> Move:
@@ -148,7 +152,26 @@ class Rounds:
             x = self._corrected(model)
             if self._excess(model, x).max() > 0.02 or not meets_constraints(oracle, x):
                 return None
+        if self.has_discrete_inputs:
+            return self._counted(model, x)
         return x, not short.any()
+
+    def _counted(self, model: Model, x: Array) -> tuple[Array, bool]:
+        """Back off until counted failures confirm `x`: discrete inputs put bumps in the tail."""
+        oracle, allowed = self.oracle, np.exp(MORE_LOG_PF)
+        for attempt in range(_MOST_COUNTS):
+            ratios, errors = np.zeros((2, len(self._samplers)))
+            for j in np.flatnonzero(oracle.target_pf < 1).tolist():
+                limit = oracle.calls + self.spare // 2
+                ratios[j], errors[j] = self._samplers[j].count(x, allowed, limit)
+            over = ratios + SURE * errors > allowed
+            if not over.any() or np.isinf(errors).any():
+                return x, not over.any() and meets_constraints(oracle, x)
+            # Ever longer steps, for Pf may be on a plateau.
+            excess = 2**attempt * np.log(np.maximum(ratios + errors, 1))
+            model = model.raised(np.where(over, excess - self._excess(model, x), 0))
+            x = model.nearest(x, model.strides.min())
+        return x, False
 
     def typical_failures(self) -> Array:
         """Return the mean inputs at the level of each constraint that the last descent neared."""
@@ -196,6 +219,8 @@ class Rounds:
     def _in_doubt(self) -> Array:
         """Say which constraints are not clearly met, or have a price."""
         clear = self._excess() < -3.5 * self._errors() - 0.5
+        if self.has_discrete_inputs:  # a survey is blind to their rare values
+            clear &= [sampler.spent > 0 for sampler in self._samplers]
         return np.asarray(~clear | (self.oracle.failure_cost > 0))
 
     def _refine(self, errors: Array, fewest: int, calls: int) -> None:

@@ -9,6 +9,7 @@ import scipy
 import rbdo_bench as rb
 from rbdo_bench import Array
 
+from ...common.constraints import on_equalities
 from ...common.terms import rounding
 from .draws import margins
 from .subproblem import Model
@@ -61,6 +62,7 @@ def safest_design(
     """
     calls = min(calls, 800)
     designs = [*known, oracle.upper, oracle.lower, *oracle.random_designs(rng, 200)]
+    designs = [on_equalities(oracle, x) for x in designs]
     designs = [x for x in designs if meets_constraints(oracle, x)] or list(known)
     designs = sorted(designs[: int(np.clip(calls // 6, 3, 100))], key=oracle.cost, reverse=True)
     if calls < len(designs):

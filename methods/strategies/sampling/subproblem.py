@@ -11,6 +11,7 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 
 from ...common.box import Box
+from ...common.constraints import equalities, on_equalities
 from ...common.convex import convex_linearization
 from ...common.explicit import solve_explicit
 from ...common.subproblem import Subproblem
@@ -124,11 +125,15 @@ class Model:
         limits = linearized((logs - np.log(oracle.target_pf))[binding], slopes[binding])
         objective, risk = terms.combined(np.ones((1, 2))), linearized(risks, slopes[priced])
         # The deterministic constraints are free, so they are linearized anew until they hold.
+        # Convex models of an equality's halves leave no room: only the half that is broken is held.
+        held = free = ~equalities(oracle)
         for attempt in range(20):
             values, jacobian = oracle.constraints(x), oracle.constraints_jacobian(x)
-            known = convex_linearization(x, values, jacobian, origin, 0.05 * attempt**2)
+            held = held | (values > 0) if attempt == 1 else held
+            known = convex_linearization(x, values[held], jacobian[held], origin, 0.05 * attempt**2)
             problem = Subproblem(objective, risk, limits.stacked(known), self.x, low, high)
             x = oracle.snap(problem.solve(oracle.catalogues))
-            if np.all(oracle.constraints(x) <= 1e-8 * np.abs(jacobian) @ (high - low)):
+            met = oracle.constraints(x) <= 1e-8 * np.abs(jacobian) @ (high - low)
+            if met.all() or (attempt > 2 and met[free].all()):
                 break
-        return x
+        return on_equalities(oracle, x)

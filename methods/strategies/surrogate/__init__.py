@@ -7,10 +7,12 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 
 from ...common.box import Box
+from ...common.discrete_inputs import discrete_inputs
 from ...common.loss import balanced_normals
 from .. import Followed, Refuted, Search
 from .checks import Audit, surprised_far_out
 from .descent import NEGLIGIBLE, descend, matters, premium
+from .inputs import copula_factor
 from .limits import Limit, assess
 from .models import Analyses, Models
 from .retreat import on_the_safe_side
@@ -26,11 +28,15 @@ _LOCAL = 0.08
 # The most fresh calls for one limit, in each attempt at confirming.
 _AUDITS = (8, 32, 128, 512)
 _MOST_SURPRISES, _MOST_NODES = 3, 150
+# The inputs' laws are tabulated through the inverse of the copula's factor.
+_SINGULAR = 1e6
 
 
 def suits(oracle: rb.Oracle) -> bool:
     small = oracle.n_design <= _MOST_VARIABLES and oracle.n_random <= _MOST_INPUTS
-    return small and "loss" not in oracle.features
+    if not small or "loss" in oracle.features or discrete_inputs(oracle).size:
+        return False
+    return bool(np.linalg.cond(copula_factor(oracle)) < _SINGULAR)
 
 
 def search(oracle: rb.Oracle, rng: np.random.Generator, start: Array) -> Search:
@@ -58,6 +64,8 @@ def _optimize(analyses: Analyses, draws: Draws, rng: np.random.Generator, start:
                 break
             scouting -= 1
         scouting = 0
+        if any(len(np.unique(g)) == 2 and g.min() <= 0 < g.max() for g in analyses.g.T):
+            return Refuted("a margin only says pass or fail")
         if (final := _confirmed(models, rng, limits, x, most)) is not None:
             yield final.x
             return rb.Unconfirmed("no feasible design was found") if final.violation else None

@@ -7,16 +7,23 @@ import numpy as np
 import rbdo_bench as rb
 from rbdo_bench import Array
 
+from ...common.constraints import restored
+
 _REACH, _PER_UNIT = 8, 32
 
 
 def copula_factor(oracle: rb.Oracle) -> Array:
     """Recover the copula's factor: each input's gradient at the origin, scaled to length 1."""
-    axes = np.eye(oracle.n_random)
-    ahead, behind = (oracle.to_physical(oracle.start, step * axes) for step in (1e-3, -1e-3))
-    slopes = (ahead - behind).T
-    lengths = np.linalg.norm(slopes, axis=1, keepdims=True)
-    return np.where(np.diag(slopes)[:, None] > 0, slopes / lengths.clip(1e-300), axes)
+    axes, factor = np.eye(oracle.n_random), np.zeros((oracle.n_random,) * 2)
+    # A law that has no spread at the start may have one elsewhere.
+    for x in (oracle.start, restored(oracle, oracle.snap((oracle.lower + oracle.upper) / 2))):
+        ahead, behind = (oracle.to_physical(x, step * axes) for step in (1e-3, -1e-3))
+        slopes, missing = (ahead - behind).T, ~factor.any(axis=1)
+        lengths = np.linalg.norm(slopes, axis=1, keepdims=True)
+        factor[missing] = (slopes / lengths.clip(1e-300))[missing]
+        if factor.any(axis=1).all():
+            break
+    return np.where(factor.any(axis=1, keepdims=True), factor, axes)
 
 
 class Site:
@@ -74,6 +81,7 @@ class Site:
         steps = np.where(ends == self.x, 1.0, ends - self.x)
         rates, centred = changes / steps[:, None, None], z - z.mean(axis=0)
         stretch = (rates * centred).sum(axis=1) / (centred**2).sum(axis=0).clip(1e-300)
+        stretch *= np.ptp(z, axis=0) > 0  # of a constant, `centred` is only rounding
         return rates.mean(axis=1) - stretch * z.mean(axis=0), stretch
 
     def _marginals(self, x: Array, levels: Array) -> Array:

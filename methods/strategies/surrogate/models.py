@@ -9,6 +9,7 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 
 from ...common.box import Box
+from ...common.domain import Domain
 from .inputs import Site, copula_factor
 from .process import Axes, Process, Shape, tuned
 
@@ -26,8 +27,9 @@ class Analyses:
 
     def __init__(self, oracle: rb.Oracle, designs: Array, u: Array) -> None:
         self.oracle, self.box, self._factor = oracle, Box.whole(oracle), copula_factor(oracle)
-        self.held_back = 0
+        self.held_back, self._domain = 0, Domain(oracle)
         self.rows, self.g = self.run(designs, u)
+        designs = self.rows[:, : oracle.n_design]
         ends = np.array([[-1.0], [1.0]]) * np.linalg.solve(self._factor, np.full(u.shape[1], 3.5))
         z = np.vstack([oracle.to_physical(x, ends) for x in designs[:12]])
         z = np.vstack([z, self.rows[:, oracle.n_design :]])
@@ -42,9 +44,9 @@ class Analyses:
     def run(self, designs: Array, u: Array) -> tuple[Array, Array]:
         """Analyse one design, or one a row, without learning from it."""
         self.oracle.require(len(u) + self.held_back)
-        g, physical = self.oracle.limit_state(designs, u), self.oracle.to_physical
-        if designs.ndim == 1:
-            return np.c_[np.tile(designs, (len(u), 1)), physical(designs, u)], g
+        (designs, g), physical = self._domain.analyse(designs, u), self.oracle.to_physical
+        if np.all(designs == designs[0]):
+            return np.c_[designs, physical(designs[0], u)], g
         z = np.vstack([physical(x, row) for x, row in zip(designs, u, strict=True)])
         return np.c_[designs, z], g
 

@@ -10,6 +10,7 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 
 from ...common.box import Box
+from ...common.constraints import breaches, equalities, on_equalities
 from .descent import descend, enrich, matters
 from .limits import Limit, assess
 from .models import Models
@@ -41,10 +42,14 @@ def challenge(
         models.dormant[:] = False
         models.fit(best.x)
         limits = assess(models, draws, best.x, noise=0.3)
-        designs = _cheaper(oracle, rng, best)
+        designs = np.array([on_equalities(oracle, x) for x in _cheaper(oracle, rng, best)])
         safety = np.array([limit.safety(designs) for limit in limits]).reshape(-1, len(designs))
         lowest = safety.min(axis=0, initial=np.inf)
-        breaks = np.array([np.any(oracle.constraints(x) > 0) for x in designs])
+        breaks = np.array([np.any(breaches(oracle, x) > 0) for x in designs])
+        if equalities(oracle).any() and not best.violation:  # meeting them may have cost the saving
+            breaks |= [
+                oracle.cost(x) > best.objective - _SAVING * abs(best.objective) for x in designs
+            ]
         order = _spread_out(box.unit(designs), np.where(breaks, -np.inf, lowest))
         starts = [*designs[order[: _STARTS // 2]], *oracle.random_designs(rng, _STARTS // 2)]
         regions = [(x, box) for x in starts] + _other_entries(box, rng, best.x)

@@ -95,12 +95,13 @@ def test_the_tail_sample_integrates_known_regions_in_twelve_inputs(margin, pf):
 def misled(limit_state):
     """Limits from a model of the ramp, with an oracle for another structure."""
     rng, problem = np.random.default_rng(0), ramp(random=normals(3))
-    oracle = oracle_for(problem)
+    structures = [problem.limit_state]
+    oracle = oracle_for(replace(problem, limit_state=lambda x, z: structures[-1](x, z)))
     analyses = Analyses(oracle, oracle.random_designs(rng, 20), rng.uniform(-3, 3, (20, 3)))
     models, x = Models(analyses), np.array([BETA])
     models.fit(x)
     limits = assess(models, Draws(rng, 3), x, noise=0.005)
-    analyses.oracle = oracle_for(replace(problem, limit_state=limit_state))
+    structures.append(limit_state)
     return models, limits, rng
 
 
@@ -192,5 +193,5 @@ AWKWARD = {
 def test_awkward_problems_are_solved_in_few_calls(name):
     result = rb.solve(AWKWARD[name]())
     assert (result.status, result.score.success) == ("converged", True)
-    assert result.notes == ("strategy: surrogate",)
+    assert [note for note in result.notes if "strategy" in note] == ["strategy: surrogate"]
     assert result.calls < 500
