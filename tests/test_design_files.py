@@ -120,7 +120,7 @@ def pandas_objects():
             yield pd.DataFrame(long | {"size": series.to_numpy()}).sort_values("size")
 
 
-@pytest.mark.parametrize("table", pandas_objects())
+@pytest.mark.parametrize("table", list(pandas_objects()))
 def test_what_pandas_writes(tmp_path, table):
     orients = ["index", "split", "table", "columns"]
     names_in_index = isinstance(table.index[0], str)
@@ -178,6 +178,8 @@ def test_what_numpy_writes(tmp_path, shape):
         '{"x": [2, 300.5, 1250], "names": ["web", "depth", "width"]}',
         ",0\n0.0e0,1.25e3\n1.0e0,3.005e2\n2.0e0,2.0e0",
         '// best\n{"x": [1250, 300.5, 2]}',
+        " web depth width\n0 2 300.5 1250",
+        "1250 mm\n300.5 cm\n2 in",
         '{"2": 2, "0": 1250, "1": 300.5}',
         saved(lambda f: np.save(f, np.rec.fromrecords([X[::-1]], names="web,depth,width"))),
     ],
@@ -208,11 +210,13 @@ def test_names_decide_the_order(tmp_path, content):
             "name,value,max\ndepth,,900\nwidth,1250,2000\nweb,2,9",
             "line 2 names 'depth', which has no value",
         ),
+        ("depth\twidth\tweb\tcost\n300\t\t2\t7", "'width', which has no value"),
         ("depth,width,web\n300,#DIV/0!,2", "line 2: '#DIV/0!' is not a number"),
         ("depth,width,web\n300,1250,2\n\n310,1200,2", "keep one design"),
         ("depth,width,web\n300,1250,2\nweb,depth,width\n3,310,1200", "keep one"),
         ("name,lower,upper\ndepth,0,900\nwidth,0,2000\nweb,1,9", "no value"),
         ("1,300.5\n0,1250\n2,2", "found 6 numbers"),
+        (",0\n0,1250\n1,(300.5)\n2,2", r"line 3 reads '1 \(300.5\)'"),
         ("[1250. ... 2.]", "not printed"),
         (saved(lambda f: np.save(f, np.array([{}]))), "not an array of numbers"),
     ],
@@ -258,10 +262,25 @@ def test_the_design_of_another_problem(tmp_path, names, content):
 
 
 @pytest.mark.parametrize(
-    "content", ["2.5", "size\n2.5", ",0\n0,2.5", "0\n2.5", '{"x": [2.5], "cost": 3}']
+    "content",
+    [
+        "2.5",
+        "size\n2.5",
+        "size\n2,5",
+        " size\n0 2.5",
+        ",0\n0,2.5",
+        "0\n2.5",
+        '{"x": [2.5], "cost": 3}',
+    ],
 )
 def test_one_variable(tmp_path, content):
     assert read(tmp_path, content, with_variables("size")) == [2.5]
+
+
+@pytest.mark.parametrize("content", ["size\n1,250", "size\n3 2.5", "size\n1\n2", "size,1,250"])
+def test_one_variable_with_two_numbers(tmp_path, content):
+    with pytest.raises(rb.InputError, match="line"):
+        read(tmp_path, content, with_variables("size"))
 
 
 def workbook(**sheets):

@@ -25,6 +25,7 @@ class Labelled(NamedTuple):
     """A grid, the column with its names, and the variable that each row names there."""
 
     grid: Grid
+    division: int  # which way of dividing the text gave it
     column: int
     variables: dict[int, int]
 
@@ -44,7 +45,7 @@ class Labelled(NamedTuple):
 def find_names(grids: Iterable[Grid], names: Names) -> Labelled | None:
     """Return the row or column with the most names; among equals, with the most beside numbers."""
     found = []
-    for grid in grids:
+    for division, grid in enumerate(grids):
         words = {at: cell for at, cell in grid.items() if cell.value is None}
         hits = {at: i for at, cell in words.items() if (i := names.find(cell.text)) is not None}
         for flip in (False, True):
@@ -52,10 +53,15 @@ def find_names(grids: Iterable[Grid], names: Names) -> Labelled | None:
             for (r, c), i in sorted(hits.items()):
                 lines.setdefault(r if flip else c, {})[c if flip else r] = i
             turned = transposed(grid) if flip and lines else grid
-            found += [Labelled(turned, *line) for line in lines.items()]
+            found += [Labelled(turned, division, *line) for line in lines.items()]
     most = max((each.named for each in found), default=0)
     best = [each for each in found if each.named == most][:20]  # only a list of designs has more
-    chosen = max(best, key=lambda each: max(each.numbers().values(), default=0), default=None)
+    # The likeliest division stands even with a gap: white space would close it, and shift values.
+    filled = [each for each in best if each.numbers()] or best
+    if len(names) == 1:  # a lone name cannot show that "2,5" is two cells
+        filled.sort(key=lambda each: len(each.grid))
+    rivals = [each for each in filled if each.division == filled[0].division]
+    chosen = max(rivals, key=lambda each: max(each.numbers().values(), default=0), default=None)
     if chosen is not None and most == len(names) > 1:
         _refuse_second_table(chosen, best)
     return chosen
@@ -79,7 +85,7 @@ def mismatch(labels: list[Cell], names: Names) -> InputError:
     strangers = [label for label, i in zip(labels, found, strict=True) if i is None]
     for label in strangers[-len(missing) :][:1]:  # any before it are titles and headings
         text += f"; {label.place}: {unknown('name', label.text[:60], missing[:6])}"
-    return InputError(text)
+    return InputError(text if given != {None} else f"{text} (or remove the labels)")
 
 
 def labels_of(table: Labelled) -> list[Cell]:
@@ -166,8 +172,8 @@ def _refuse_further_variables(table: Labelled, labels: dict[int, Cell], names: N
 def _refuse_overflow(table: Labelled, by_column: dict[int, dict[int, Cell]], c: int) -> None:
     """A number split at its comma, or an index without a heading, shifts the cells after it."""
     labels, values = by_column[table.column], by_column[c]
-    first, last = values.get(min(table.variables)), values[max(values)]
-    if first is not None and len(table.variables) > 1 and first.place == last.place:  # a row
+    last = values[max(values)]
+    if any(r in values and values[r].place != labels[r].place for r in table.variables):  # a row
         after_last = values.get(max(table.variables) + 1)
         beyond = max(values) > max(labels) and after_last and after_last.value is not None
         shifted = [last] if beyond else []

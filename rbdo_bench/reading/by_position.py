@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ..errors import InputError
 from .by_name import mismatch
 from .grids import Cell, Grid, columns, transposed
-from .labels import Names
+from .labels import Names, are_units
 
 # Numbers with a separator between them: the text was divided in the wrong way.
 _UNDIVIDED = re.compile(r"(?=.*\d)(?=.*[,;|\s])[-+.,;|\s\"'\deE]+")
@@ -108,7 +108,8 @@ def _check_labels(grid: Grid, values: dict[int, Cell], names: Names) -> None:
     """Refuse values that each have a label of their own, unless the labels only number them."""
     for cells in columns(grid).values():
         labels = [cells[r] for r in values if r in cells and cells[r].value is None]
-        if len({label.text for label in labels}) < max(len(values), 2):
+        texts = [label.text for label in labels]
+        if len(set(texts)) < max(len(values), 2) or are_units(texts):
             continue
         found = [names.find(label.text) for label in labels]
         parts = [re.fullmatch(r"(\D*)(\d{1,9})\D*", label.text) for label in labels]
@@ -145,9 +146,11 @@ def no_design(grids: list[Grid], length: int) -> InputError:
     numbers = [cell for cell in grid.values() if cell.value is not None]
     text = f"a design has length {length}, in one row or one column; found {len(numbers)} numbers"
     rows = [list(row.values()) for row in columns(transposed(grid)).values()]
-    if len(numbers) > length:
+    # A word among the numbers is most likely a mistyped one; words further up are a header.
+    counts = [sum(cell.value is not None for cell in row) for row in rows]
+    top = next((r for r, count in enumerate(counts) if count), 0) * (len(numbers) >= length)
+    if wordy := [row for row, n in zip(rows[top:], counts[top:], strict=True) if n < len(row)]:
+        text += f"; {wordy[-1][0].place} reads {' '.join(c.text for c in wordy[-1])[:60]!r}"
+    elif len(numbers) > length:
         text += f", from {numbers[0].place} to {numbers[-1].place}; keep one design"
-    elif wordy := [row for row in rows if any(cell.value is None for cell in row)]:
-        row = wordy[-1]  # a mistyped number; words further up are more likely a header
-        text += f"; {row[0].place} reads {' '.join(cell.text for cell in row)[:60]!r}"
     return InputError(text)

@@ -72,6 +72,8 @@ def _separated(text: str, lines: list[str], separator: str) -> Iterator[Row]:
 
 def _spaced(lines: list[str]) -> Iterator[Row]:
     """Divide at white space, and read "name = value" and "name: value"."""
+    if lines[1:] and re.match(r" \S", lines[0]) and lines[1].startswith("0 "):
+        lines = ['""' + lines[0], *lines[1:]]  # pandas' index has an empty heading
     for number, line in enumerate(lines, start=1):
         comment = _COMMENT.match(line)
         # A header is the user's own text, and need not be separated as the numbers are.

@@ -54,7 +54,7 @@ def _design_part(document: Any, names: Names) -> Any:
 
 def _designs(tables: list[Table], names: Names) -> list[Reading]:
     """Read by name if any table has values beside the names, and only otherwise by position."""
-    labelled = [found for table in tables if (found := find_names(table, names))]
+    labelled = [each for table in tables if (each := find_names(table, names))]
     labelled.sort(key=lambda table: -table.named)
     filled = [table for table in labelled if _has_values(table)]
     if complete := [table for table in filled if table.named == len(names)]:

@@ -32,6 +32,13 @@ def split_unit(label: str) -> tuple[str, str]:
     return (found[1], found[2] or found[3] or "") if found else (label, "")
 
 
+def are_units(labels: Sequence[str]) -> bool:
+    """Whether all labels are units. Single letters, as in "t" and "m", may as well be names."""
+    return any(len(label) > 1 for label in labels) and all(
+        re.fullmatch(rf"[\[(]?{_UNIT}(/{_UNIT})?[\])]?", label, re.IGNORECASE) for label in labels
+    )
+
+
 class Names:
     """Finds a name despite its case or unit, unless only those tell two names apart."""
 
