@@ -9,7 +9,8 @@ import scipy
 import rbdo_bench as rb
 from rbdo_bench import Array
 
-from .second_look import Plane, SecondLook, has_discrete_input
+from .discrete_inputs import discrete_inputs
+from .second_look import Plane, SecondLook
 from .sqp import Iterates
 
 # They constrain each mode's index by itself, and need a smooth design space.
@@ -85,7 +86,7 @@ class Searches:
             nearest = [min(planes, key=lambda plane: plane.beta) for planes, _ in seen]
             missed = np.array([p.beta for p in nearest]) < np.minimum(points.beta, target) - _NEARER
             if not missed.any():
-                return self._verdict(x, look, seen)
+                return self._verdict(look, seen)
             found = [plane.beta * plane.normal for plane in nearest]
             self._start, self._found = np.where(missed[:, None], found, points.u), {}
         return rb.Unconfirmed("a mode has several design points, and each design misses one")
@@ -106,9 +107,9 @@ class Searches:
         return None
 
     def _verdict(
-        self, x: Array, look: SecondLook, seen: list[tuple[list[Plane], bool]]
+        self, look: SecondLook, seen: list[tuple[list[Plane], bool]]
     ) -> rb.Unconfirmed | None:
-        if has_discrete_input(self._oracle, x):
+        if len(discrete_inputs(self._oracle)):
             return rb.Unconfirmed("an input is discrete, and tangent planes do not see its steps")
         for mode, (planes, unexplained) in enumerate(seen):
             ratio = look.pf(mode, planes) / self._oracle.target_pf[mode]

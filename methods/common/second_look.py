@@ -89,9 +89,3 @@ class SecondLook:
             beta = beta + self._oracle.limit_state(self._x, u)[:, mode] / nearest.slope
         rest = scipy.special.ndtr([-plane.beta for plane in others]).sum()
         return float(scipy.special.ndtr(-beta).mean() + rest)
-
-
-def has_discrete_input(oracle: rb.Oracle, x: Array) -> bool:
-    """Say, free of charge, whether an input is flat at an arbitrary point, yet no constant."""
-    z = oracle.to_physical(x, np.outer([0.123, 0.123001, -5, 5], np.ones(oracle.n_random)))
-    return bool(np.any((z[0] == z[1]) & (z[2] != z[3])))
