@@ -121,7 +121,7 @@ def _radii(inputs: int) -> Array:
     return np.linspace(inner, outer, 1 + math.ceil((outer - inner) / SPACING))
 
 
-def _beyond(inputs: int, t: Array) -> Array:
+def _beyond(inputs: int, t: Array | float) -> Array:
     """Return the probability of one half of a line through the origin, from radius |t| on."""
     return np.asarray(scipy.special.chdtrc(inputs, t**2) / 2)
 
