@@ -3,6 +3,7 @@
 import sys
 import time
 import traceback
+import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -27,7 +28,15 @@ from .model.fixed import without_fixed
 from .model.problem import Problem, without_capabilities
 from .plugins.entries import Method
 from .plugins.registry import METHODS, PROBLEMS
-from .plugins.specs import EstimatorSpec, MethodSpec, ProblemSpec, get_method, get_problem, obstacle
+from .plugins.specs import (
+    EstimatorSpec,
+    MethodSpec,
+    ProblemSpec,
+    get_estimator,
+    get_method,
+    get_problem,
+    obstacle,
+)
 from .recommendations import Recommendation as Recommendation
 from .recommendations import Status, follow
 from .scoring import verifier
@@ -116,13 +125,22 @@ def estimate(
     """Estimate the failure probabilities of design `x`; other keywords go to the estimator.
 
     One seed gives common random numbers at different designs. `gradient=True` adds the design
-    gradient of ln Pf.
+    gradient of ln Pf. The estimate's `warnings` are also issued as Python warnings.
     """
     named = isinstance(problem, str) and problem.partition(":")[0] not in PROBLEMS.names()
     chosen = (find_limit_state(str(problem)) if named else None) or get_problem(problem)
-    oracle, rng = Oracle(chosen, Meter(sys.maxsize)), stream("estimator", chosen.name, seed)
+    found = run_estimator(chosen, x, get_estimator(estimator, **settings), seed, gradient)
+    for text in found.warnings:
+        warnings.warn(text, stacklevel=2)
+    return found
+
+
+def run_estimator(
+    problem: Problem, x: ArrayLike, estimator: EstimatorSpec, seed: int, gradient: bool = False
+) -> Estimate:
+    oracle, rng = Oracle(problem, Meter(sys.maxsize)), stream("estimator", problem.name, seed)
     with single_threaded():
-        return oracle.estimate(x, estimator, rng, gradient=gradient, **settings)
+        return oracle.estimate(x, estimator, rng, gradient=gradient)
 
 
 def solve(

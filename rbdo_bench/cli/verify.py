@@ -64,7 +64,7 @@ def _print_score(problem: Problem, score: Score) -> None:
             ("gap", f"{score.gap:+.2%}"),
             ("tiers reached", ", ".join(np.compress(passed, TIERS)) or "none"),
         ]
-    if problem.constraints is not None:
+    if "constraints" in problem.features:
         rows.append(("constraints", "met" if score.constraints_met else "violated"))
     rows += [
         ("verifier's calls", f"{score.calls:,}"),

@@ -39,7 +39,7 @@ class ByName:
         )
         for argument, names in enumerate((variables, inputs)):
             known |= {name: (argument, i) for i, name in enumerate(names)}
-        wanted = []
+        wanted: list[str] = []
         for name, parameter in inspect.signature(self.function).parameters.items():
             if parameter.kind is parameter.VAR_KEYWORD:
                 wanted.extend(known)

@@ -12,6 +12,7 @@ from . import regions
 _FIRST_SAMPLES = 1000
 # Probes for each event, and at most this share of the cap for all; locating costs twice that.
 _PROBES, _PROBING_SHARE = 6000, 0.1
+_FEWEST_PROBES = 100
 # A failure region counts as sampled once it holds this many equally weighted samples.
 _SAMPLED = 10
 # A loss that is undefined at a sample of less weight than this is left out.
@@ -30,7 +31,7 @@ class MeanLoss:
         self.mixture = Mixture.nominal(oracle.n_random)
         self.samples, self._typical, self._sum, self._squares = 0, 0.0, 0.0, 0.0
         self._failed, self._failed_squares = np.zeros(1), np.zeros(1)
-        self._failure_loss = np.full(1, np.nan)
+        self._failure_loss, self._probed = np.full(1, np.nan), False
 
     @property
     def mean(self) -> float:
@@ -42,8 +43,8 @@ class MeanLoss:
             return math.inf
         variance = max(self._squares - self._sum**2 / self.samples, 0.0) / (self.samples - 1)
         unsampled = (self._failed**2 <= _SAMPLED * self._failed_squares) & (pf > 0)
-        # Where no probe failed, what a failure costs is unknown, if sampling can still meet one.
-        unknown = np.where(pf * self.oracle.budget >= 1, np.inf, 0.0)
+        # Where no probe failed, its loss is unknown, which matters unless none can be met.
+        unknown = np.where((pf * self.oracle.budget >= 1) | (not self._probed), np.inf, 0.0)
         added = np.where(np.isnan(self._failure_loss), unknown, pf * self._failure_loss)
         return math.sqrt(variance / self.samples) + float(np.sum(added, where=unsampled))
 
@@ -67,7 +68,7 @@ class MeanLoss:
     def _analyse(self, u: Array) -> tuple[Array, Array]:
         analysis = self.lenient.analyse(self.x, u)
         failed = analysis.g <= 0
-        return failed.any(axis=1, keepdims=True) if self.oracle.system else failed, analysis.loss
+        return np.c_[failed.any(axis=1)] if self.oracle.system else failed, analysis.loss
 
     def _explore(self) -> None:
         inputs = self.oracle.n_random
@@ -76,7 +77,8 @@ class MeanLoss:
         largest, constraints = np.abs(plain - self._typical).max(), len(self.oracle.target_pf)
         probes = min(_PROBES, int(_PROBING_SHARE * self.oracle.remaining / (constraints + 1)))
         self._failure_loss, mixtures = np.full(constraints, np.nan), []
-        for event in range(constraints + 1 if probes >= 60 else 0):
+        self._probed = probes >= _FEWEST_PROBES
+        for event in range(constraints + 1 if self._probed else 0):
 
             def happens(u: Array, event: int = event) -> Array:
                 failed, loss = self._analyse(u)

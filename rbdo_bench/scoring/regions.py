@@ -31,7 +31,7 @@ _ROUNDS = 4
 
 
 class Regions(NamedTuple):
-    """A mixture that covers an event, samples of it that did not shape that, and its probability."""
+    """A mixture that covers an event, samples that did not shape it, and its probability."""
 
     mixture: Mixture
     held_out: Array
@@ -66,7 +66,7 @@ def locate(
     fitted, held_out = means[tested:], ends[: tested or None]
     variance = float(np.median(np.mean(ends**2, axis=1)))
     fits = [_covering(_clustered(fitted, k), variance) for k in _CENTRES if k <= len(fitted)]
-    # The root lets the worst samples count most, yet no single one decide. Fewer centres are quicker.
+    # The root lets the worst samples count most, yet none decide alone. Fewer centres are quicker.
     mixture = min(
         fits, key=lambda fit: np.mean(fit.weights(held_out) ** 0.5) * len(fit.shares) ** 0.03
     )
@@ -79,7 +79,7 @@ def locate(
 def hits(
     happens: Callable[[Array], Array], mixture: Mixture, samples: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Return those of `samples` draws from `mixture` at which the event happens, and their weights."""
+    """Draw from `mixture`; return the samples at which the event happens, and their weights."""
     found = []
     for rows in batches(samples, max(mixture.means.shape)):
         u, weights = mixture.draw(rng, rows.stop - rows.start)

@@ -134,7 +134,8 @@ class Verification:
         low, high = score.pf_low / targets, score.pf_high / targets
         governs = np.arange(len(low)) == np.argmax(score.pf / targets)
         # A Pf under a tenth of its target is quoted as it stands, perhaps as a bound.
-        return matters | ((high > PF_FACTORS[0]) & (high >= low.max())) | (governs & (high > 0.1))
+        matters |= ((high > PF_FACTORS[0]) & (high >= low.max())) | (governs & (high > 0.1))
+        return matters
 
     def _judge(self) -> tuple[Score, bool, bool]:
         evidence = self.exact or self.sampling.evidence()

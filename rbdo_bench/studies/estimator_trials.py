@@ -12,7 +12,7 @@ from ..errors import InputError, RunEnded, describe, whole_number
 from ..estimators.common.result import Estimate
 from ..model.problem import Problem, without_capabilities
 from ..plugins.entries import Estimator
-from ..runs import estimate
+from ..runs import run_estimator
 from ..scoring.true_pf import TruePf
 from .accuracy import Accuracy, accuracy
 from .jobs import Job, Lost, Watch
@@ -105,7 +105,7 @@ def _repeat(
     for seed in seeds:
         watch(None, seed)
         try:
-            run = estimate(problem, x, estimator, seed=seed)
+            run = run_estimator(problem, x, estimator, seed)
             if run.pf.shape != shape:
                 raise InputError("an estimator must return one Pf per constraint")
         except (Exception, SystemExit, RunEnded) as error:
