@@ -1,4 +1,4 @@
-"""The shipped methods, a file each. Shared pieces are in the sub-packages."""
+"""The shipped methods, a file each, or a package where one has helpers of its own."""
 
 # What `rb.solve` runs when it is given no method.
 DEFAULT = "auto"

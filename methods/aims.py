@@ -9,12 +9,16 @@ from annotated_types import Ge, Gt, Lt
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-
-from .common.landscape import Landscape
-from .common.phases import NOTHING_FEASIBLE, anneal, feasible_points
-from .common.reliability import Samples
-from .common.tempering import Energy, Level
-from .common.verdicts import Verdicts
+from rbdo_bench.toolkit import (
+    NOTHING_FEASIBLE,
+    Energy,
+    Landscape,
+    Level,
+    Samples,
+    Verdicts,
+    anneal,
+    feasible_points,
+)
 
 _TRIES_AT_A_FIRST_STATE = 10
 

@@ -10,13 +10,18 @@ from annotated_types import Ge
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-
-from .common.constraints import breaches, equalities, on_equalities
-from .common.loss import loss_samples, mean_loss
-from .common.pure_reliability import only_pf_matters
-from .common.reliability import Reliability, Samples
-from .common.terms import risk
-from .common.verdicts import log_error
+from rbdo_bench.toolkit import (
+    Reliability,
+    Samples,
+    breaches,
+    equalities,
+    log_error,
+    loss_samples,
+    mean_loss,
+    on_equalities,
+    only_pf_matters,
+    risk,
+)
 
 # For each stage: the finest coefficient of variation, the share of the remaining calls, and the
 # first and last trust radius in the unit box. The last stage is repeated until it gains nothing.

@@ -8,11 +8,19 @@ from annotated_types import Ge
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-
-from .common.box import Box
-from .common.local_models import Plane, at_stake, log_levels, log_slopes
-from .common.move_limits import CycleReliability, Local, MoveLimit, within_move_limits
-from .common.reliability import Reliability, Samples
+from rbdo_bench.toolkit import (
+    Box,
+    CycleReliability,
+    Local,
+    MoveLimit,
+    Plane,
+    Reliability,
+    Samples,
+    at_stake,
+    log_levels,
+    log_slopes,
+    within_move_limits,
+)
 
 # The least and the greatest distance between the points of a fit, as shares of a range.
 _SPACING = (1e-3, 0.1)

@@ -9,14 +9,24 @@ from annotated_types import Ge
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-
-from .common.constraints import breaches, equalities, on_equalities
-from .common.local_models import at_stake, is_short, log_levels, log_noise, log_slopes, verdict
-from .common.loss import loss_samples, mean_loss_and_gradient
-from .common.move_limits import CycleReliability, MoveLimit
-from .common.reliability import Samples
-from .common.schedule import SampleSchedule
-from .common.terms import risk
+from rbdo_bench.toolkit import (
+    CycleReliability,
+    MoveLimit,
+    Samples,
+    SampleSchedule,
+    at_stake,
+    breaches,
+    equalities,
+    is_short,
+    log_levels,
+    log_noise,
+    log_slopes,
+    loss_samples,
+    mean_loss_and_gradient,
+    on_equalities,
+    risk,
+    verdict,
+)
 
 # The relative error granted to a slope, and to ln Pf in proportion to its distance from the target.
 _SLOPE_ERROR, _MISFIT = 0.2, 0.1

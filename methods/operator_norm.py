@@ -10,15 +10,17 @@ from annotated_types import Ge
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-
-from .common.box import Box
-from .common.constraints import breaches
-from .common.explicit import solve_explicit
-from .common.pure_reliability import only_pf_matters
-from .common.relaxation import relaxed
-from .common.reliability import Reliability, Samples
-from .common.schedule import SampleSchedule
-from .common.verdicts import log_error
+from rbdo_bench.toolkit import (
+    Box,
+    Reliability,
+    Samples,
+    SampleSchedule,
+    breaches,
+    log_error,
+    only_pf_matters,
+    relaxed,
+    solve_explicit,
+)
 
 
 @rb.method("operator-norm", needs="linear", cannot_handle="loss", max_variables=20)

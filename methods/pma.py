@@ -8,16 +8,16 @@ from annotated_types import Ge
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-
-from .common.first_order import (
+from rbdo_bench.toolkit import (
     BEYOND_FIRST_ORDER,
     MAX_INPUTS,
     MAX_VARIABLES,
+    MarginSlopes,
     Searches,
+    Slack,
+    Sqp,
+    loss_samples,
 )
-from .common.loss import loss_samples
-from .common.margin_slopes import MarginSlopes
-from .common.sqp import Slack, Sqp
 
 
 @rb.method(

@@ -9,13 +9,18 @@ from annotated_types import Ge, Gt
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-
-from .common.convex import Convex, convex_linearization, reciprocal_origin
-from .common.loss import loss_samples, mean_loss_and_gradient
-from .common.reliability import Reliability, Samples
-from .common.schedule import SampleSchedule
-from .common.subproblem import Subproblem
-from .common.terms import rounding
+from rbdo_bench.toolkit import (
+    Convex,
+    Reliability,
+    Samples,
+    SampleSchedule,
+    Subproblem,
+    convex_linearization,
+    loss_samples,
+    mean_loss_and_gradient,
+    reciprocal_origin,
+    rounding,
+)
 
 # Above this Pf, ln Pf flattens towards 0 and no longer says how far away safety is.
 _SATURATED = 0.3

@@ -8,16 +8,19 @@ from annotated_types import Ge, Gt
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-
-from .common.first_order import (
+from rbdo_bench.toolkit import (
     BEYOND_FIRST_ORDER,
     MAX_INPUTS,
     MAX_VARIABLES,
+    Iterates,
+    MarginSlopes,
     Searches,
+    Slack,
+    Sqp,
+    loss_samples,
+    margins_at,
+    mean_loss,
 )
-from .common.loss import loss_samples, mean_loss
-from .common.margin_slopes import MarginSlopes, margins_at
-from .common.sqp import Iterates, Slack, Sqp
 
 
 @rb.method(

@@ -9,11 +9,15 @@ from annotated_types import Ge, Gt, Le, Lt
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-
-from .common.box import Box
-from .common.explicit import solve_explicit
-from .common.reliability import Reliability, Samples
-from .common.search_region import Region, Test, affordable_stages
+from rbdo_bench.toolkit import (
+    Box,
+    Region,
+    Reliability,
+    Samples,
+    Test,
+    affordable_stages,
+    solve_explicit,
+)
 
 # An estimated Pf within this factor of its target is on it.
 _ON_TARGET = 1.25

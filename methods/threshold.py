@@ -8,12 +8,17 @@ from annotated_types import Ge
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-
-from .common.box import Box
-from .common.explicit import Model
-from .common.local_models import ThresholdCurve, log_levels
-from .common.move_limits import Local, MoveLimit, within_move_limits
-from .common.reliability import Reliability, Samples
+from rbdo_bench.toolkit import (
+    Box,
+    Local,
+    Model,
+    MoveLimit,
+    Reliability,
+    Samples,
+    ThresholdCurve,
+    log_levels,
+    within_move_limits,
+)
 
 
 @rb.method("threshold", max_variables=20)

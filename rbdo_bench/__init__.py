@@ -6,10 +6,8 @@ The names in `__all__` are the public interface. Sub-modules are internal.
 from .arrays import Array
 from .compiled import kernel
 from .errors import AnalysisError, BudgetExhausted, InputError
-from .estimators.common.result import Effort, Estimate
-from .estimators.common.tail import Tail
 from .metering.oracle import Oracle
-from .metering.structure import Analysis
+from .model.analysis import Analysis
 from .model.by_name import by_name
 from .model.capabilities import (
     Gradients,
@@ -18,9 +16,12 @@ from .model.capabilities import (
     InfluenceVectors,
     LinearResponse,
 )
+from .model.estimate import Effort, Estimate
 from .model.laws import gumbel, lognormal, normal, weibull
 from .model.problem import Problem, per_row
 from .model.reference import Reference
+from .model.tail import Tail
+from .model.unconfirmed import Unconfirmed
 from .model.variables import Continuous, Discrete
 from .plugins.registry import (
     estimator,
@@ -31,7 +32,6 @@ from .plugins.registry import (
     problem,
 )
 from .plugins.specs import get_estimator, get_method, get_problem
-from .recommendations import Unconfirmed
 from .runs import Result, estimate, solve
 from .scoring.score import Score
 from .scoring.verifier import verify

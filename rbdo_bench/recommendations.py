@@ -1,7 +1,6 @@
 """What a method hands back as it runs, and the status that its way of stopping earns."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -11,17 +10,11 @@ from .errors import InputError
 from .metering.meter import Meter
 from .model.fixed import whole_design
 from .model.problem import Problem
+from .model.unconfirmed import Unconfirmed
 
 Status = Literal["converged", "unconfirmed", "budget", "timeout", "error", "skipped"]
 
 _HISTORY_LENGTH = 200
-
-
-@dataclass(frozen=True)
-class Unconfirmed:
-    """What a method returns when it stops unsure of its last recommendation."""
-
-    reason: str = "the method is unsure of its design"
 
 
 class Recommendation(NamedTuple):

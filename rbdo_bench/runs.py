@@ -21,9 +21,9 @@ from .errors import (
     whole_number,
 )
 from .estimators.common.limit_states import find_limit_state
-from .estimators.common.result import Estimate
 from .metering.meter import Meter
 from .metering.oracle import Oracle
+from .model.estimate import Estimate
 from .model.fixed import without_fixed
 from .model.problem import Problem, without_capabilities
 from .plugins.entries import Method

@@ -13,7 +13,7 @@ from types import SimpleNamespace
 import pytest
 
 import rbdo_bench as rb
-from rbdo_bench.studies import cluster
+from rbdo_bench.execution import cluster
 
 from .test_workers import (
     arm,

@@ -13,11 +13,11 @@ from rbdo_bench.results import pages, picture
 from rbdo_bench.results.standings import Standings
 from rbdo_bench.runs import Conditions
 from rbdo_bench.scoring.verifier import VERSION
+from rbdo_bench.storage.fingerprint import same_code
+from rbdo_bench.storage.store import IDENTITY
 from rbdo_bench.studies.entrants import Entrants
-from rbdo_bench.studies.fingerprint import same_code
 from rbdo_bench.studies.plan import plan
 from rbdo_bench.studies.published import read_leaderboard
-from rbdo_bench.studies.store import IDENTITY
 
 from .studies.in_process import in_process  # noqa: F401
 

@@ -19,7 +19,7 @@ import pytest
 
 import rbdo_bench as rb
 from rbdo_bench.plugins.specs import find
-from rbdo_bench.studies import workers
+from rbdo_bench.studies import performing as workers
 from rbdo_bench.studies.estimator_trials import Trial, run_trials
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")

@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
+from ..storage.records import Record
 from ..studies.merge import merged
 from ..studies.published import entry, read_leaderboard
-from ..studies.records import Record
 from ..studies.study import Study
 from .options import JobsOption, SchedulerOption, TierOption, check_tier, default_jobs
 from .output import print_table

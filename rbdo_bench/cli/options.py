@@ -5,9 +5,9 @@ from typing import Annotated
 import typer
 
 from ..errors import unknown, whole_number
+from ..execution.pool import MOST_JOBS
 from ..plugins.settings import parse_value
 from ..scoring.tiers import TIERS
-from ..studies.pool import MOST_JOBS
 
 
 def _checked_jobs(jobs: int | None) -> int | None:

@@ -11,7 +11,7 @@ from typing import Annotated, Any, TextIO
 
 import typer
 
-from ..studies.records import plain
+from ..storage.records import plain
 
 # Standard output, whatever `sys.stdout` has become meanwhile.
 results: ContextVar[TextIO] = ContextVar("results")

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..scoring.verifier import VERSION
-from ..studies.judges import judges
+from ..storage.judges import judges
 from ..studies.study import load
 from .options import JobsOption, SchedulerOption, default_jobs
 from .output import progress_bar, warn

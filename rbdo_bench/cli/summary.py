@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..studies.judges import mixed_judges
+from ..storage.judges import mixed_judges
 from ..studies.study import Study
 from .output import figure, print_paragraph, print_table, warn
 

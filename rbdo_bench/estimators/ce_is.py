@@ -10,12 +10,12 @@ from annotated_types import Ge, Gt, Le, Lt
 
 from ..arrays import Array, batches
 from ..metering.oracle import Oracle
+from ..model.estimate import Effort, Estimate, scarcity_warnings, side_by_side, zero_failure_bound
+from ..model.tail import TailRecorder
+from ..model.units import Units
 from ..plugins.registry import estimator
+from ..toolkit.mixture import Mixture, effective_size, fit_mixture
 from .common.lost_regions import with_lost_regions
-from .common.mixture import Mixture, effective_size, fit_mixture
-from .common.result import Effort, Estimate, scarcity_warnings, side_by_side, zero_failure_bound
-from .common.tail import TailRecorder
-from .common.units import Units
 
 # More samples than this teach a level little, and would not fit in flat memory.
 _LARGEST_LEVEL = 20_000

@@ -7,9 +7,9 @@ from annotated_types import Ge
 
 from ..arrays import Array
 from ..metering.oracle import Oracle
+from ..model.estimate import Estimate
 from ..plugins.registry import estimator
 from .common.first_passage import Rays, first_passage, first_passage_effort
-from .common.result import Estimate
 
 
 @estimator(

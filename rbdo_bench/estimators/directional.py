@@ -10,9 +10,9 @@ from annotated_types import Ge
 
 from ..arrays import Array, batches
 from ..metering.oracle import Oracle
+from ..model.estimate import Effort, Estimate, mean_and_cov, scarcity_warnings, zero_failure_bound
 from ..plugins.registry import estimator
 from .common.first_passage import Rays, first_passage, first_passage_effort
-from .common.result import Effort, Estimate, mean_and_cov, scarcity_warnings, zero_failure_bound
 from .common.roots import RESOLUTION, SPACING, crossings, overlooked, reach
 
 # Rays are scanned between the radii that leave out this probability at either end.

@@ -8,13 +8,13 @@ import numpy as np
 import scipy
 
 from ..arrays import Array
+from ..metering.first_order.design_point import REACH, DesignPointSearch, Tangent
 from ..metering.oracle import Oracle
+from ..model.estimate import Effort, Estimate
+from ..model.sloped_tail import SlopedTail
+from ..model.tail import Tail
 from ..plugins.registry import estimator
-from .common.design_point import REACH, DesignPointSearch, Tangent
 from .common.half_spaces import union_probability
-from .common.result import Effort, Estimate
-from .common.sloped_tail import SlopedTail
-from .common.tail import Tail
 
 # Rounding over this distance in standard space moves a Pf of 1e-3 by some per cent.
 _COARSE = 0.01

@@ -10,11 +10,11 @@ from annotated_types import Ge, Le
 from ..arrays import Array
 from ..errors import InputError
 from ..metering.oracle import Oracle
+from ..model.estimate import Effort, Estimate, zero_failure_bound
+from ..model.tail import Tail, TailRecorder
+from ..model.units import Units
 from ..plugins.registry import estimator
 from .common.chaos import Basis, Chaos
-from .common.result import Effort, Estimate, zero_failure_bound
-from .common.tail import Tail, TailRecorder
-from .common.units import Units
 
 # Samples are taken in blocks of this many numbers (32 MB).
 _BLOCK_NUMBERS = 2**22

@@ -9,12 +9,11 @@ import scipy
 from annotated_types import Ge
 
 from ..arrays import Array, batches
+from ..metering.first_order.design_point import REACH, DesignPointSearch, Tangent
 from ..metering.oracle import Oracle
+from ..model.estimate import Effort, Estimate, mean_and_cov, scarcity_warnings, zero_failure_bound
 from ..plugins.registry import estimator
-from .common.design_point import REACH, DesignPointSearch, Tangent
 from .common.half_spaces import NEGLIGIBLE
-from .common.probing import probing
-from .common.result import Effort, Estimate, mean_and_cov, scarcity_warnings, zero_failure_bound
 from .common.roots import RESOLUTION, SPACING, LineMargin, crossings, overlooked, reach
 
 # Axes with a larger cosine count as one.
@@ -108,7 +107,7 @@ def _design_points(oracle: Oracle, search: DesignPointSearch, mode: int) -> list
     points = _on_limit(search.find(mode))
     if search.origin[mode] <= 0:
         return points
-    with probing(oracle):
+    with oracle._evaluator.probing():
         return _with_further_points(search, mode, points)
 
 

@@ -7,11 +7,11 @@ from annotated_types import Ge
 
 from ..arrays import Array, batches
 from ..metering.oracle import Oracle
+from ..model.estimate import Estimate, zero_failure_bound
+from ..model.tail import TailRecorder
+from ..model.units import Units
 from ..plugins.registry import estimator
-from .common.noise import standard_normals
-from .common.result import Estimate, zero_failure_bound
-from .common.tail import TailRecorder
-from .common.units import Units
+from ..toolkit.noise import standard_normals
 
 
 @estimator("mc")

@@ -10,13 +10,13 @@ from annotated_types import Ge, Gt, Le, Lt
 
 from ..arrays import Array
 from ..metering.oracle import Oracle
+from ..model.estimate import Effort, Estimate, Failures, pooled, side_by_side, zero_failure_bound
+from ..model.tail import TailRecorder
+from ..model.units import Units
 from ..plugins.registry import estimator
-from .common.chains import Chains, Level, Sampler
+from ..toolkit.chains import Chains, Level, Sampler
+from ..toolkit.noise import standard_normals
 from .common.lost_regions import with_lost_regions
-from .common.noise import standard_normals
-from .common.result import Effort, Estimate, Failures, pooled, side_by_side, zero_failure_bound
-from .common.tail import TailRecorder
-from .common.units import Units
 
 # A level of more numbers than this (64 MB) is split into independent runs.
 _LEVEL_NUMBERS = 2**23

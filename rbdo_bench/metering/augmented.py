@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, as_floats
 from ..errors import InputError
-from .oracle import Oracle
-from .structure import Analysis
+from ..model.analysis import Analysis
+from .analyses import Analyses
 
 
-class AugmentedOracle(Oracle):
+class Augmented(Analyses):
     """What an estimator sees of the augmented space: a black box, on the meter of `oracle`.
 
     The leading `n_design` inputs decide each sample's design, so the argument `x` is ignored.
@@ -21,7 +21,7 @@ class AugmentedOracle(Oracle):
 
     def __init__(
         self,
-        oracle: Oracle,
+        oracle: Analyses,
         designs: Callable[[Array], Array],
         margins: Callable[[Array, Array], Array] | None,
     ) -> None:

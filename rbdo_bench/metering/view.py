@@ -9,8 +9,8 @@ from ..arrays import Array, as_floats, frozen
 from ..errors import InputError
 from ..model import objective
 from ..model.problem import Problem
+from .evaluator import Evaluator, finite_samples
 from .meter import Meter
-from .structure import Structure, finite_samples
 
 
 def _without_answers(problem: Problem) -> Problem:
@@ -29,7 +29,7 @@ class ProblemView:
     def __init__(self, problem: Problem, meter: Meter, start: Array | None = None) -> None:
         self._problem = _without_answers(problem)
         self._meter = meter
-        self._structure = Structure(self._problem, meter)
+        self._evaluator = Evaluator(self._problem, meter)
         self._space = problem._space
         self.lower, self.upper = frozen(self._space.lower), frozen(self._space.upper)
         self.start = np.array(problem._start if start is None else start)
@@ -88,7 +88,7 @@ class ProblemView:
 
     def to_physical(self, x: ArrayLike, u: ArrayLike) -> Array:
         """Map rows of standard normals to physical inputs at design `x`."""
-        return self._structure.physical(self._space.check(x), self._standard(u))
+        return self._evaluator.physical(self._space.check(x), self._standard(u))
 
     def snap(self, x: ArrayLike) -> Array:
         """Return the nearest design within the bounds and catalogues; also row by row."""
@@ -115,9 +115,9 @@ class ProblemView:
             self._meter.notes.append(str(text))
 
     def _per_constraint(self, values: Array) -> Array:
-        if self.system or self._structure.modes is None:
+        if self.system or self._evaluator.modes is None:
             return values.copy()
-        return np.resize(values, self._structure.modes)
+        return np.resize(values, self._evaluator.modes)
 
     def _standard(self, u: ArrayLike, width: int | None = None, *, scan: bool = True) -> Array:
         width = self.n_random if width is None else width

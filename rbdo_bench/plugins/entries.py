@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 from ..errors import InputError, finite_number, unknown
-from ..estimators.common.result import Effort
 from ..model.capabilities import CAPABILITIES
+from ..model.estimate import Effort
 from ..model.problem import FEATURES, Problem
 from . import settings as setting_rules
 

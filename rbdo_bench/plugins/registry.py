@@ -8,7 +8,7 @@ from importlib import metadata
 from typing import Any, Generic, TypeVar
 
 from ..errors import InputError, describe, unknown
-from ..estimators.common.result import Effort
+from ..model.estimate import Effort
 from ..model.problem import Problem
 from .entries import Entry, Estimator, Method, ProblemFamily
 
@@ -56,8 +56,7 @@ class Registry(Generic[E]):
         if not self._searched:
             self._searched = True
             for module in pkgutil.iter_modules(importlib.import_module(self.group).__path__):
-                if not module.ispkg:
-                    importlib.import_module(f"{self.group}.{module.name}")
+                importlib.import_module(f"{self.group}.{module.name}")
 
     def _load_entry_points(self) -> None:
         if self._loaded_entry_points:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..scoring.tiers import TIERS
-from ..studies.records import Record
+from ..storage.records import Record
 from ..studies.tables import SUCCESS_COLUMNS
 from .style import Look, Looks
 

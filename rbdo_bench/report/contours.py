@@ -10,9 +10,9 @@ from ..metering.meter import Meter
 from ..metering.oracle import Oracle
 from ..model.problem import Problem
 from ..plugins.registry import list_problems
+from ..storage.fingerprint import same_code
+from ..storage.records import Record
 from ..studies.entrants import Entrants
-from ..studies.fingerprint import same_code
-from ..studies.records import Record
 from ..threads import single_threaded
 
 _SECONDS = 3.0

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..arrays import Array
-from ..studies.records import Record
+from ..storage.records import Record
 from .contest import Contest
 from .contours import Grid, pf_grid
 from .style import GREY, REFERENCE, WIDTH, legend, panel, power, wrapped

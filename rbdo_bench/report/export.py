@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError
-from ..studies.records import plain
+from ..storage.records import plain
 from ..studies.statistics import intervals
 from ..studies.study import Study
 from ..studies.tables import BEST_IN_STUDY, ENTRANT

@@ -15,9 +15,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..scoring.tiers import PF_FACTORS, TIERS
+from ..storage.judges import mixed_judges
+from ..storage.records import Record
 from ..studies import statistics
-from ..studies.judges import mixed_judges
-from ..studies.records import Record
 from ..studies.study import Study
 from ..writing import write_output
 from . import comparisons, designs, quality, tables

@@ -8,9 +8,9 @@ import scipy
 
 from ..arrays import Array, batches
 from ..errors import BudgetExhausted
-from ..estimators.common.noise import standard_normals
-from ..estimators.common.result import Estimate, pooled
 from ..metering.oracle import Oracle
+from ..model.estimate import Estimate, pooled
+from ..toolkit.noise import standard_normals
 
 # Each side of a 99% interval.
 _TAIL = 0.005

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..arrays import Array, batches
-from ..estimators.common.mixture import Mixture
 from ..metering.oracle import Oracle
+from ..toolkit.mixture import Mixture
 from . import regions
 
 _FIRST_SAMPLES = 1000
@@ -23,11 +23,11 @@ class MeanLoss:
     """Importance sampling, half from the inputs' own law, so that no weight exceeds 2.
 
     The other half surrounds each constraint's failures, and the losses beyond any of a first plain
-    sample. `lenient` is `oracle` for probes, at which the model may be undefined.
+    sample.
     """
 
-    def __init__(self, oracle: Oracle, lenient: Oracle, x: Array, rng: np.random.Generator) -> None:
-        self.oracle, self.lenient, self.x, self.rng = oracle, lenient, x, rng
+    def __init__(self, oracle: Oracle, x: Array, rng: np.random.Generator) -> None:
+        self.oracle, self.x, self.rng = oracle, x, rng
         self.mixture = Mixture.nominal(oracle.n_random)
         self.samples, self._typical, self._sum, self._squares = 0, 0.0, 0.0, 0.0
         self._failed, self._failed_squares = np.zeros(1), np.zeros(1)
@@ -66,7 +66,8 @@ class MeanLoss:
         return count > 0
 
     def _analyse(self, u: Array) -> tuple[Array, Array]:
-        analysis = self.lenient.analyse(self.x, u)
+        with self.oracle._evaluator.probing():
+            analysis = self.oracle.analyse(self.x, u)
         failed = analysis.g <= 0
         return np.c_[failed.any(axis=1)] if self.oracle.system else failed, analysis.loss
 

@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..estimators.common.mixture import Mixture
-from ..estimators.common.noise import standard_normals
-from ..estimators.common.result import Estimate
-from ..estimators.common.units import Units
 from ..estimators.subset import subset
 from ..metering.oracle import Oracle
-from ..metering.structure import Analysis
+from ..model.analysis import Analysis
+from ..model.estimate import Estimate
+from ..model.units import Units
+from ..toolkit.mixture import Mixture
+from ..toolkit.noise import standard_normals
 from . import regions
 
 # Importance samples a run, at the least and at the most; the other sizes follow from them.
@@ -48,6 +48,10 @@ class RareFailures:
         self.heaviest = self.typical_weight = self.missed = self.remainder = self.total = 0.0
 
     def __call__(self, rng: np.random.Generator) -> Estimate:
+        with self.oracle._evaluator.probing():
+            return self._estimate(rng)
+
+    def _estimate(self, rng: np.random.Generator) -> Estimate:
         if self.units is None:
             self._explore(rng)
         covered = np.zeros(1)

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, batches
-from ..estimators.common.chains import Chains, Level
-from ..estimators.common.mixture import Mixture, effective_size
-from ..estimators.common.noise import standard_normals
+from ..toolkit.chains import Chains, Level
+from ..toolkit.mixture import Mixture, effective_size
+from ..toolkit.noise import standard_normals
 
 # At the last, a plane twelve standard deviations away is hit once in a thousand samples.
 _INFLATIONS = (1.25, 1.5, 2.0, 2.5, 3.0, 4.0)

@@ -28,9 +28,9 @@ class Sampling:
     """Counting, the problem's own estimator and that of rare failures, each where it is best."""
 
     def __init__(
-        self, problem: Problem, oracle: Oracle, lenient: Oracle, x: Array, rng: np.random.Generator
+        self, problem: Problem, oracle: Oracle, x: Array, rng: np.random.Generator
     ) -> None:
-        self.problem, self.oracle, self.lenient, self.x, self.rng = problem, oracle, lenient, x, rng
+        self.problem, self.oracle, self.x, self.rng = problem, oracle, x, rng
         self.counting = Counting(oracle, x, rng.spawn(1)[0])
         self.rare: dict[int, tuple[rare.RareFailures, Repeating]] = {}
         self.stated: Repeating | None = None
@@ -119,7 +119,7 @@ class Sampling:
             size = self.oracle.budget / rare.RUNS_WORTH / constraints
             size = int(np.clip(size, rare.SMALLEST, rare.LARGEST))
             known = self.counting.failed(j)
-            estimator = rare.RareFailures(self.lenient, self.x, j, target, size, known)
+            estimator = rare.RareFailures(self.oracle, self.x, j, target, size, known)
             self.rare[j] = estimator, Repeating(estimator, self.rng.spawn(1)[0])
         return self.rare[j]
 

@@ -63,16 +63,15 @@ def verify(
 class Verification:
     def __init__(self, problem: Problem, x: Array, rng: np.random.Generator, meter: Meter) -> None:
         self.problem, self.meter = problem, meter
-        self.oracle, lenient = Oracle(problem, meter), Oracle(problem, meter)
-        lenient._structure.lenient = True
+        self.oracle = Oracle(problem, meter)
         pf_rng, loss_rng = rng.spawn(2)
-        self.sampling = Sampling(problem, self.oracle, lenient, x, pf_rng)
+        self.sampling = Sampling(problem, self.oracle, x, pf_rng)
         self.exact = None if problem.exact_pf is None else _exact(problem, x)
         self.cost, self.loss = objective.cost(problem, x), None
         if problem.exact_loss is not None:
             self.cost += _exact_loss(problem, x)
         elif problem.loss is not None:
-            self.loss = MeanLoss(self.oracle, lenient, x, loss_rng)
+            self.loss = MeanLoss(self.oracle, x, loss_rng)
         self.constraints_met = objective.constraints_met(problem, x)
 
     def run(self) -> Score:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ..estimators.common.result import Estimate, pooled
+from ..model.estimate import Estimate, pooled
 
 STANDARD_ERRORS = 3.5
 WANTED_COV = 0.1

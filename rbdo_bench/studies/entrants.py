@@ -10,8 +10,8 @@ from ..errors import InputError
 from ..model.problem import Problem
 from ..plugins.registry import ESTIMATORS, METHODS, PROBLEMS, is_shipped
 from ..plugins.specs import estimator_of, get_estimator, get_method, get_problem
-from .fingerprint import fingerprint
-from .sources import is_installed
+from ..storage.fingerprint import fingerprint
+from ..storage.sources import is_installed
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,15 @@ from typing import Literal
 
 from ..arrays import Array
 from ..errors import InputError, RunEnded, describe, whole_number
-from ..estimators.common.result import Estimate
+from ..execution.jobs import Job, Lost, Watch
+from ..execution.pool import do_all
+from ..model.estimate import Estimate
 from ..model.problem import Problem, without_capabilities
 from ..plugins.entries import Estimator
 from ..runs import run_estimator
 from ..scoring.true_pf import TruePf
 from .accuracy import Accuracy, accuracy
-from .jobs import Job, Lost, Watch
 from .plan import MOST_RUNS
-from .pool import do_all
 
 _SEEDS_A_TASK = 5
 

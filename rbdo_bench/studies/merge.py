@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ..errors import InputError
-from .fingerprint import same_code
-from .records import Record, agree
-from .store import Store, identity, log
+from ..storage.fingerprint import same_code
+from ..storage.records import Record, agree
+from ..storage.store import Store, identity, log
 from .study import Study, load
 
 Folder = str | os.PathLike[str]

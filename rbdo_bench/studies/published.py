@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, unknown, whole_number
+from ..storage.store import Store
 from .entrants import Entrants, Written
-from .store import Store
 from .study import specify
 
 _PACKAGE = "rbdo_bench.results"

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..execution.jobs import Job, Lost, Watch
+from ..execution.pool import do_all
 from ..model.problem import Problem
 from ..runs import Conditions, Result, score_run
 from ..scoring import verifier
+from ..storage.fingerprint import same_code
+from ..storage.records import Record, agree, checkpoint, criteria, score_record
+from ..storage.store import Store, log
 from .entrants import Entrant, Entrants
-from .fingerprint import same_code
-from .jobs import Job, Lost, Watch
-from .pool import do_all
-from .records import Record, agree, checkpoint, criteria, score_record
-from .store import Store, log
+from .performing import _GRACE_SECONDS
 from .study_file import _swept
-from .workers import _GRACE_SECONDS
 
 
 def is_outdated(record: Record) -> bool:

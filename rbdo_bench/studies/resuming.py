@@ -11,11 +11,11 @@ from typing import Any
 
 from ..errors import InputError
 from ..scoring import verifier
-from .fingerprint import same_code
-from .judges import ADVICE, judges
+from ..storage.fingerprint import same_code
+from ..storage.judges import ADVICE, judges
+from ..storage.records import Record, agree, criteria
+from ..storage.store import Store, identity, log
 from .plan import Plan, check_size, common_conditions
-from .records import Record, agree, criteria
-from .store import Store, identity, log
 
 _PACKAGES = ("rbdo-bench", "numpy", "scipy", "numba", "scikit-learn")
 _MARK = "# Written by rbdo-bench ({}). Rerun with: rbdo-bench run {}\n"

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any, cast
 from ..errors import InputError, unknown, whole_number
 from ..plugins.specs import MethodSpec, ProblemSpec
 from ..runs import DEFAULT_BUDGET, Conditions, Starts
+from ..storage.judges import ADVICE, mixed_judges
+from ..storage.records import Record, problem_record
+from ..storage.store import Store, identity, log
 from .entrants import Entrant
-from .judges import ADVICE, mixed_judges
+from .performing import perform_all
 from .plan import MOST_CHECKPOINTS, Grid, _listed, checkpoint_count, plan
-from .records import Record, problem_record
 from .resuming import resume
-from .store import Store, identity, log
-from .workers import perform_all
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..scoring import tiers
-from .records import Record
+from ..storage.records import Record
 
 BEST_IN_STUDY = "best in study"
 SUCCESS_COLUMNS = ("success", "success_working", "success_loose")

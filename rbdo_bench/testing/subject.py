@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from ..arrays import Array
 from ..errors import BudgetExhausted
-from ..estimators.common.result import Estimate
 from ..metering.meter import Meter
 from ..metering.oracle import Oracle
+from ..model.estimate import Estimate
 from ..plugins.entries import Estimator
 from . import cases, strategies
 from .cases import Case

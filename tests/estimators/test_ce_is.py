@@ -4,7 +4,7 @@ from scipy import stats
 
 import rbdo_bench as rb
 from rbdo_bench.estimators.common.limit_states import LIMIT_STATES
-from rbdo_bench.estimators.common.mixture import NOMINAL_SHARE, Mixture, fit_mixture
+from rbdo_bench.toolkit.mixture import NOMINAL_SHARE, Mixture, fit_mixture
 
 from ..toys import oracle_for, standard
 from .test_sampling import assert_unbiased_and_honest

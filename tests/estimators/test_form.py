@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 import rbdo_bench as rb
-from rbdo_bench.estimators.common.design_point import DesignPointSearch
+from rbdo_bench.metering.first_order.design_point import DesignPointSearch
 
 from ..rounded import FOOTING, ROUNDINGS, SIZE, footing_margin
 from ..toys import oracle_for, ramp, standard

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import rbdo_bench as rb
-from rbdo_bench.estimators.common.result import pooled
+from rbdo_bench.model.estimate import pooled
 
 from ..toys import ramp, standard
 from .known import assert_gradient, estimate, repeat

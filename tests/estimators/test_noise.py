@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import stats
 
-from rbdo_bench.estimators.common.noise import modified_metropolis, standard_normals
+from rbdo_bench.toolkit.noise import modified_metropolis, standard_normals
 
 
 def test_compiled_normals_are_numpys_own_whatever_the_batches():

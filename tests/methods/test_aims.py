@@ -4,7 +4,7 @@ from scipy import stats
 
 import rbdo_bench as rb
 from rbdo_bench.methods.aims import independence_chain
-from rbdo_bench.methods.common.tempering import Energy, Level
+from rbdo_bench.toolkit.tempering import Energy, Level
 
 from .test_tempering import assert_mean
 

@@ -9,9 +9,9 @@ from scipy import integrate, special
 
 import rbdo_bench as rb
 from rbdo_bench.metering.meter import Meter
-from rbdo_bench.methods.common.augmented import simulate
-from rbdo_bench.methods.common.box import Box
-from rbdo_bench.methods.common.explicit import loss_model, solve_explicit
+from rbdo_bench.toolkit.augmented import simulate
+from rbdo_bench.toolkit.box import Box
+from rbdo_bench.toolkit.explicit import loss_model, solve_explicit
 
 CATALOGUE = [0.0, 0.2, 0.3, 1.0]
 

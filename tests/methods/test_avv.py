@@ -5,13 +5,13 @@ import pytest
 from scipy import stats
 
 import rbdo_bench as rb
-from rbdo_bench.methods.common.auxiliary import from_influence, from_margins
-from rbdo_bench.methods.common.convex import convex_linearization
-from rbdo_bench.methods.common.exponential_sum import additive, calibrated, overlap
-from rbdo_bench.methods.common.optimality_criteria import pseudo_discrete
-from rbdo_bench.methods.common.subproblem import Subproblem
+from rbdo_bench.methods.avv.auxiliary import from_influence, from_margins
+from rbdo_bench.methods.avv.exponential_sum import additive, calibrated, overlap
+from rbdo_bench.methods.avv.optimality_criteria import pseudo_discrete
 from rbdo_bench.methods.reproductions.spence import History, reproduce
 from rbdo_bench.testing.toys import toy
+from rbdo_bench.toolkit.convex import convex_linearization
+from rbdo_bench.toolkit.subproblem import Subproblem
 
 from ..toys import BETA, oracle_for, ramp
 from .test_ce_and_sao import PROBLEMS

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import rbdo_bench as rb
-from rbdo_bench.methods.common.ranking import Candidate, ranked
+from rbdo_bench.toolkit.ranking import Candidate, ranked
 
 from ..toys import BETA, ramp
 

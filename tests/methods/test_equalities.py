@@ -5,7 +5,7 @@ import pytest
 from scipy.special import ndtri
 
 import rbdo_bench as rb
-from rbdo_bench.methods.common.constraints import breaches, equalities, on_equalities
+from rbdo_bench.toolkit.constraints import breaches, equalities, on_equalities
 
 from ..toys import oracle_for
 

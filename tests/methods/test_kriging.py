@@ -3,8 +3,8 @@ import pytest
 from scipy import special, stats
 
 import rbdo_bench as rb
-from rbdo_bench.methods.common.margin_process import Process
-from rbdo_bench.methods.common.quantiles import KrigedConstraint, Population, Quantile
+from rbdo_bench.methods.kriging.margin_process import Process
+from rbdo_bench.methods.kriging.quantiles import KrigedConstraint, Population, Quantile
 
 
 def kriged(margin, u_high=4.5, count=40):

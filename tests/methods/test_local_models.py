@@ -5,12 +5,12 @@ import pytest
 import scipy
 
 import rbdo_bench as rb
-from rbdo_bench.methods.common.local_models import log_levels, log_slopes
-from rbdo_bench.methods.common.move_limits import adapted
-from rbdo_bench.methods.common.reliability import Reliability
 from rbdo_bench.methods.exponential import secant_slopes
 from rbdo_bench.methods.line_search import feasible_direction, fit_quadratic
 from rbdo_bench.methods.threshold import shifted_threshold
+from rbdo_bench.toolkit.local_models import log_levels, log_slopes
+from rbdo_bench.toolkit.move_limits import adapted
+from rbdo_bench.toolkit.reliability import Reliability
 
 METHODS = ["exponential", "exponential:coefficients=sensitivity", "line-search", "threshold"]
 BETA = -scipy.special.ndtri(1e-3)

@@ -5,9 +5,9 @@ import pytest
 from scipy import special, stats
 
 import rbdo_bench as rb
-from rbdo_bench.methods.common.augmented import Augmented, simulate
-from rbdo_bench.methods.common.box import Box
-from rbdo_bench.methods.common.entropy import maximum_entropy
+from rbdo_bench.methods.me.entropy import maximum_entropy
+from rbdo_bench.toolkit.augmented import Augmented, simulate
+from rbdo_bench.toolkit.box import Box
 
 from ..toys import ramp
 from .test_augmented import CATALOGUE, oracle_of

@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 import rbdo_bench as rb
-from rbdo_bench.methods.common.boundary_kernel import log_relative_density
-from rbdo_bench.methods.common.search_region import Region
 from rbdo_bench.methods.np_sso import kernel_log_pf
+from rbdo_bench.methods.np_sso.boundary_kernel import log_relative_density
+from rbdo_bench.toolkit.search_region import Region
 
 from .test_augmented import oracle_of
 from .test_sso import SQUARE, assert_three_of_five, line

@@ -3,8 +3,8 @@ import pytest
 from scipy import linalg, optimize, stats
 
 import rbdo_bench as rb
-from rbdo_bench.methods.common.relaxation import relaxed
 from rbdo_bench.methods.operator_norm import _log_norms
+from rbdo_bench.toolkit.relaxation import relaxed
 
 from ..toys import oracle_for, ramp
 from .test_augmented import CATALOGUE, oracle_of

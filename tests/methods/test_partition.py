@@ -3,11 +3,11 @@ import pytest
 from scipy import integrate, special, stats
 
 import rbdo_bench as rb
-from rbdo_bench.methods.common.box import Box
-from rbdo_bench.methods.common.last_check import last_check
-from rbdo_bench.methods.common.reliability import Reliability
-from rbdo_bench.methods.common.subspaces import binned_fit
 from rbdo_bench.methods.partition import _first_subspaces
+from rbdo_bench.methods.partition.subspaces import binned_fit
+from rbdo_bench.toolkit.box import Box
+from rbdo_bench.toolkit.last_check import last_check
+from rbdo_bench.toolkit.reliability import Reliability
 
 from ..toys import BETA, oracle_for, ramp
 

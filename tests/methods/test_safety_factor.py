@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 import rbdo_bench as rb
-from rbdo_bench.methods.common.box import Box
-from rbdo_bench.methods.common.demand import Demand
 from rbdo_bench.methods.safety_factor import designated_reserves
+from rbdo_bench.methods.safety_factor.demand import Demand
+from rbdo_bench.toolkit.box import Box
 
 from ..toys import BETA, oracle_for, ramp
 from .test_partition import working_runs

@@ -3,10 +3,10 @@ import pytest
 from scipy import optimize, stats
 
 import rbdo_bench as rb
-from rbdo_bench.methods.common.constraints import restored
-from rbdo_bench.methods.common.failure_density import FailureDensity
-from rbdo_bench.methods.common.penalty import constraint_gradient, mini_batch
 from rbdo_bench.methods.reproductions.de import reproduce
+from rbdo_bench.methods.sgd.failure_density import FailureDensity
+from rbdo_bench.methods.sgd.penalty import constraint_gradient, mini_batch
+from rbdo_bench.toolkit.constraints import restored
 
 from ..toys import BETA, oracle_for, ramp
 from .test_ce_and_sao import PROBLEMS, pair

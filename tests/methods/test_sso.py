@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 import rbdo_bench as rb
-from rbdo_bench.methods.common.search_region import Region
 from rbdo_bench.methods.sso import sparsest_ellipsoid
+from rbdo_bench.toolkit.search_region import Region
 
 from .test_augmented import oracle_of
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from rbdo_bench.methods.common.convex import convex_linearization
-from rbdo_bench.methods.common.subproblem import Subproblem
+from rbdo_bench.toolkit.convex import convex_linearization
+from rbdo_bench.toolkit.subproblem import Subproblem
 
 
 def random_subproblem(seed, variables, constraints, risks=0):

@@ -6,8 +6,8 @@ from scipy import optimize, stats
 from scipy.special import ndtr
 
 import rbdo_bench as rb
-from rbdo_bench.methods.common.discrete_inputs import discrete_inputs
-from rbdo_bench.methods.strategies import sampling
+from rbdo_bench.methods.auto import sampling
+from rbdo_bench.toolkit.discrete_inputs import discrete_inputs
 
 TARGET = 1e-3
 RANDOM = {"strength": rb.lognormal(30, 3), "load": rb.lognormal(100, 20)}

@@ -8,11 +8,11 @@ from scipy import stats
 
 import rbdo_bench as rb
 from rbdo_bench.methods.aims import independence_chain
-from rbdo_bench.methods.common.landscape import Landscape
-from rbdo_bench.methods.common.phases import feasible_points
-from rbdo_bench.methods.common.tempering import Energy, Level, cooling_step
-from rbdo_bench.methods.common.verdicts import Verdicts
 from rbdo_bench.methods.tmcmc import Transition, subset_points
+from rbdo_bench.toolkit.landscape import Landscape
+from rbdo_bench.toolkit.phases import feasible_points
+from rbdo_bench.toolkit.tempering import Energy, Level, cooling_step
+from rbdo_bench.toolkit.verdicts import Verdicts
 
 from ..toys import BETA, oracle_for, ramp
 from .test_ce_and_sao import PROBLEMS

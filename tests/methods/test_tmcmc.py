@@ -3,12 +3,12 @@ import pytest
 from scipy import stats
 
 import rbdo_bench as rb
-from rbdo_bench.methods.common.proposals import MixedWalk
-from rbdo_bench.methods.common.surrogate import Kriged
-from rbdo_bench.methods.common.tempering import Energy, Level
-from rbdo_bench.methods.common.verdicts import Verdicts
 from rbdo_bench.methods.tmcmc import Transition
+from rbdo_bench.methods.tmcmc.proposals import MixedWalk
+from rbdo_bench.methods.tmcmc.surrogate import Kriged
 from rbdo_bench.testing import check_method
+from rbdo_bench.toolkit.tempering import Energy, Level
+from rbdo_bench.toolkit.verdicts import Verdicts
 
 from ..toys import BETA, oracle_for, ramp
 from .test_tempering import assert_mean

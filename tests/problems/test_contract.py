@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import rbdo_bench as rb
-from rbdo_bench.studies.fingerprint import fingerprint
+from rbdo_bench.storage.fingerprint import fingerprint
 from rbdo_bench.testing import problems as contract
 from rbdo_bench.testing.failure import CheckFailed, NotClaimed
 

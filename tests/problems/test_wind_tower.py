@@ -10,7 +10,7 @@ from rbdo_bench.problems.tower import layout, sections, wind
 from rbdo_bench.problems.tower.frame import Frame
 from rbdo_bench.problems.tower.peaks import reduced_peaks
 from rbdo_bench.problems.tower.response import response
-from rbdo_bench.studies.fingerprint import fingerprint
+from rbdo_bench.storage.fingerprint import fingerprint
 
 from .tower_textbook import E, G, corner_drifts, dense_flexibility, members, peak_law, position
 

@@ -2,13 +2,11 @@
 
 import pytest
 
-from rbdo_bench.runs import run_method
-from rbdo_bench.studies import study
-from rbdo_bench.studies.records import scored_record
+from rbdo_bench.studies import performing, study
 
 
 def perform(task):
-    return scored_record(task, *run_method(task.problem, task.method, task.seed, task.conditions))
+    return performing.perform(task, lambda seconds, interim: None)
 
 
 @pytest.fixture(autouse=True)

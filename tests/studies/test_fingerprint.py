@@ -10,8 +10,8 @@ import pytest
 
 import rbdo_bench as rb
 from rbdo_bench.problems import references
+from rbdo_bench.storage.fingerprint import fingerprint, same_code
 from rbdo_bench.studies.entrants import Entrants
-from rbdo_bench.studies.fingerprint import fingerprint, same_code
 
 IMPORTS = """import collections, dataclasses, enum, functools, os, pathlib, threading
 import numpy as np, pandas as pd, scipy.interpolate, scipy.stats, rbdo_bench as rb

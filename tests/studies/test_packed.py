@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import rbdo_bench as rb
-from rbdo_bench.studies import packed
+from rbdo_bench.storage import packed
+from rbdo_bench.storage.packed import PACKED
+from rbdo_bench.storage.store import Store
 from rbdo_bench.studies.merge import merged
-from rbdo_bench.studies.packed import PACKED
-from rbdo_bench.studies.store import Store
 
 from .in_process import in_process  # noqa: F401
 from .test_store import play

@@ -11,9 +11,9 @@ from rbdo_bench.report import contours, page
 from rbdo_bench.results import pages
 from rbdo_bench.results.__main__ import recompute
 from rbdo_bench.results.standings import Standings
+from rbdo_bench.storage.store import Store
 from rbdo_bench.studies import published
 from rbdo_bench.studies.merge import merged
-from rbdo_bench.studies.store import Store
 
 from .in_process import in_process  # noqa: F401
 

@@ -14,12 +14,13 @@ import pytest
 from scipy import stats
 
 import rbdo_bench as rb
+from rbdo_bench.execution import pool
 from rbdo_bench.report import page
 from rbdo_bench.scoring import verifier
-from rbdo_bench.studies import pool, rescoring
+from rbdo_bench.storage.store import Store
+from rbdo_bench.studies import rescoring
 from rbdo_bench.studies.merge import merged
 from rbdo_bench.studies.published import read_leaderboard
-from rbdo_bench.studies.store import Store
 
 from ..test_studies import exact_ramp
 from ..toys import fixed

@@ -14,11 +14,11 @@ import scipy
 
 from ...arrays import Array, batches
 from ...metering.oracle import Oracle
+from ...model.estimate import Effort, Estimate, mean_and_cov, zero_failure_bound
+from ...model.sloped_tail import PeakTail
+from ...model.tail import Tail, TailRecorder
+from ...toolkit.noise import standard_normals
 from .elementary import ElementaryEvents
-from .noise import standard_normals
-from .result import Effort, Estimate, mean_and_cov, zero_failure_bound
-from .sloped_tail import PeakTail
-from .tail import Tail, TailRecorder
 
 _TINY = float(np.finfo(float).tiny)
 # An event this much less probable along a ray than the chosen one is left out.

@@ -9,10 +9,9 @@ import scipy
 
 from ...arrays import Array
 from ...metering.oracle import Oracle
-from .mixture import Mixture
-from .probing import probing
-from .result import Estimate
-from .tail import Tail, TailRecorder
+from ...model.estimate import Estimate
+from ...model.tail import Tail, TailRecorder
+from ...toolkit.mixture import Mixture
 
 LOST = "the levels missed a failure region, which was added; there may be others"
 UNDEFINED = "the model is undefined at inputs that are about as probable as failure"
@@ -50,7 +49,7 @@ def with_lost_regions(
     directions, known = directions[known < radius], known[known < radius]
     if not 0 < len(directions) <= oracle.remaining:
         return found
-    with probing(oracle) as undefined:
+    with oracle._evaluator.probing() as undefined:
         rows = np.flatnonzero(margin(radius * directions) <= 0)[:_TRACED]
         if len(rows) and not undefined():
             u, weights = _behind(margin, directions[rows], known[rows], radius, samples, rng)

@@ -1,0 +1,61 @@
+"""One method without settings, which picks a strategy for the problem at hand."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+import rbdo_bench as rb
+from rbdo_bench import Array
+from rbdo_bench.toolkit import restored
+
+from . import adjoint, influence, linear, sampling, surrogate
+from .sampling.safety import meets_constraints
+from .search import Followed, Refuted
+
+# From the fewest calls to the fewest assumptions. The last suits every problem.
+_STRATEGIES = {
+    "linear": linear,
+    "adjoint": adjoint,
+    "surrogate": surrogate,
+    "influence": influence,
+    "sampling": sampling,
+}
+# The share of the variables' ranges by which a confirmed design may move and stay confirmed.
+_HAIR = 1e-5
+
+
+@rb.method("auto", quick=True)
+def auto(
+    oracle: rb.Oracle, rng: np.random.Generator
+) -> Generator[Array, None, rb.Unconfirmed | None]:
+    """Optimize on the cheapest model that the problem allows, and confirm it with fresh calls.
+
+    The strategy follows from the declared capabilities and sizes: crossing rates for a response
+    linear in Gaussian noise, a few gradients a step for many variables, kriging for few inputs,
+    static loads where there are influence vectors, and otherwise sampling. If fresh calls refute a
+    strategy's model, the next that suits goes on from its last design. The run's notes say which
+    ran. When the budget is too small to be sure, the design errs to the safe side and the run ends
+    as unconfirmed.
+
+    Notes
+    -----
+    This method is ours, and was developed on the problems that ship with rbdo-bench.
+    """
+    last = Followed(oracle.start)
+    yield last.x
+    for name, strategy in _STRATEGIES.items():
+        if not strategy.suits(oracle):
+            continue
+        oracle.note(f"strategy: {name}")
+        outcome = yield from last.follow(strategy.search(oracle, rng, last.x))
+        if not isinstance(outcome, Refuted):
+            if meets_constraints(oracle, last.x):
+                return outcome
+            # A strategy's solver may stop a hair further out than the verifier forgives.
+            yield (x := restored(oracle, last.x))
+            hair = np.all(np.abs(x - last.x) <= _HAIR * (oracle.upper - oracle.lower))
+            if outcome is None and not (hair and meets_constraints(oracle, x)):
+                return rb.Unconfirmed("the last design checked breaks a deterministic constraint")
+            return outcome
+        oracle.note(f"{name} was refuted: {outcome.reason}")
+    raise AssertionError("sampling is never refuted")

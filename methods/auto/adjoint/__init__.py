@@ -1,0 +1,133 @@
+"""Many design variables and few inputs: gradient steps at a few representative inputs."""
+
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+import rbdo_bench as rb
+from rbdo_bench import Array
+from rbdo_bench.toolkit import discrete_inputs, equalities, restored
+
+from ..search import Refuted, Search
+from .calls import Calls, InfiniteMarginError, OutOfCallsError
+from .continuation import Continuation
+from .model import RESERVED_STEPS, Model
+from .steps import Limit, Stepper
+
+_FEWEST_VARIABLES, _MOST_INPUTS, _LARGEST_TARGET = 21, 60, 0.2
+# A descent has stalled once so many steps together change the objective by less than this share.
+_WINDOW, _STALLED = 8, 3e-4
+_MOST_STEPS, _SETTLING_STEPS = 200, 25
+_ROUNDS = 6
+
+
+def suits(oracle: rb.Oracle) -> bool:
+    """Say whether there are gradients, many continuous variables, few inputs and only targets."""
+    return (
+        "gradients" in oracle.capabilities
+        and not oracle.features & {"discrete", "failure_cost", "no_target"}
+        and oracle.n_design >= _FEWEST_VARIABLES
+        and oracle.n_random <= _MOST_INPUTS
+        and bool(oracle.target_pf.max() <= _LARGEST_TARGET)
+        and not equalities(oracle).any()  # convex models leave no room within one
+        and not discrete_inputs(oracle).size
+    )
+
+
+def search(oracle: rb.Oracle, rng: np.random.Generator, start: Array) -> Search:
+    """Descend on the margins' quantiles, and go on until fresh lines confirm every Pf."""
+    stepper = Stepper(oracle)
+    run = _Run(oracle, Model(Calls(oracle), rng, stepper.scale), stepper, restored(oracle, start))
+    yield run.x
+    try:
+        return (yield from run.optimize(rng))
+    except InfiniteMarginError:
+        return Refuted("a margin is infinite, so it cannot be interpolated in the inputs")
+    except (OutOfCallsError, rb.BudgetExhausted):
+        yield run.retreat()
+        return rb.Unconfirmed("the budget ran out, so the design errs on the safe side")
+
+
+@dataclass
+class _Run:
+    oracle: rb.Oracle
+    model: Model
+    stepper: Stepper
+    x: Array
+
+    def optimize(self, rng: np.random.Generator) -> Search:
+        self.model.begin(self.x)
+        self._spread(rng)
+        for round_ in range(_ROUNDS):
+            feasible = yield from self._descend()
+            if not feasible:
+                return rb.Unconfirmed("found no design that meets every constraint")
+            verdict = self.model.confirm(self.x)
+            if verdict.safe and verdict.tight and verdict.precise:
+                return None
+            if verdict.safe and (verdict.tight or round_ == _ROUNDS - 1):
+                return rb.Unconfirmed("Pf could not be pinned down, so the design errs to safety")
+            self.stepper.release()
+        yield self.retreat()
+        return Refuted("fresh lines keep contradicting the failure probability of the model")
+
+    def _spread(self, rng: np.random.Generator) -> None:
+        """Follow the continuation, on a part of the budget."""
+        model = self.model
+        continuation = Continuation(self.oracle, rng, model.calls.spare // (4 * model.step_price))
+        while continuation.left > 0:
+            of_loss, limits = model.linearize(self.x)
+            of_cost = self.oracle.cost_gradient(self.x)
+            gradient = of_cost + continuation.surcharge(self.x, of_cost) + of_loss
+            self.x = self.stepper.step(self.x, gradient, limits)
+
+    def _descend(self) -> Generator[Array, None, bool]:
+        """Step until the objective stalls, then damp the steps until the constraints hold."""
+        changes: list[float] = []
+        settling = 0
+        while settling < _SETTLING_STEPS:
+            of_loss, limits = self.model.linearize(self.x)
+            gradient = self.oracle.cost_gradient(self.x) + of_loss
+            feasible = self.stepper.admissible(self.x) and all(
+                limit.surplus >= -limit.tolerance for limit in limits
+            )
+            if feasible:
+                yield self.x
+            size = abs(self.oracle.cost(self.x) + self.model.loss.value)
+            stalled = len(changes) >= _WINDOW and sum(changes[-_WINDOW:]) <= _STALLED * size
+            if stalled or len(changes) >= _MOST_STEPS:
+                if feasible:
+                    return True
+                self.stepper.damp()
+                settling += 1
+            new = self.stepper.step(self.x, gradient, limits)
+            changes.append(abs(float(gradient @ (new - self.x))))
+            self.x = new
+        yield self.x
+        return False
+
+    def retreat(self) -> Array:
+        """Spend the reserve on reaching a design that is safe beyond the model's doubt."""
+        model, stepper = self.model, self.stepper
+        if model.analysed is None:
+            return self.x
+        model.calls.reserve = 0
+        stepper.release()
+        for _ in range(3 * RESERVED_STEPS):
+            x, limits = model.analysed
+            if stepper.admissible(x) and all(m.surplus >= m.doubt for m in limits):
+                return x
+            if not model.calibrated:
+                break
+            gradient = self.oracle.cost_gradient(x) + model.rough_loss_gradient()
+            try:
+                model.limits(stepper.step(x, gradient, _tightened(limits, 1.2)))
+            except (OutOfCallsError, rb.BudgetExhausted, InfiniteMarginError):
+                break
+        # No analysis will check this leap, and its model is hopeful about large changes.
+        return stepper.leap(x, _tightened(limits, 2.0))
+
+
+def _tightened(limits: list[Limit], doubts: float) -> list[Limit]:
+    return [replace(limit, least=limit.least + doubts * limit.doubt) for limit in limits]

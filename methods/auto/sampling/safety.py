@@ -1,0 +1,79 @@
+"""How far under its target to aim, and where to go when nothing is known."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+import rbdo_bench as rb
+from rbdo_bench import Array
+from rbdo_bench.toolkit import on_equalities, rounding
+
+from .draws import margins
+from .subproblem import Model
+
+# Success allows this much more ln Pf and cost; a little of the cost is left for the direction.
+MORE_LOG_PF, _MORE_COST = np.log(1.1), 0.009
+# That window is to be this many standard errors wide.
+_WINDOW_ERRORS = 4.6
+
+
+def aim_and_errors(oracle: rb.Oracle, model: Model, x: Array) -> tuple[float, Array]:
+    """Return the ln(Pf / target) in the middle of the window of success, and the errors it bears.
+
+    The window ends below where the extra safety costs too much. The aim is never above 0.
+    """
+    probe, objective = np.where(oracle.target_pf < 1, 0.2, 0), model.objective(x)
+    straight = replace(model, parts=[part.straightened() for part in model.parts])
+    safer, bolder = (straight.raised(sign * probe).solve() for sign in (1, -1))
+    rate = (straight.objective(safer) - straight.objective(bolder)) / 0.4
+    depth = np.clip(_MORE_COST * abs(objective) / rate, 0.05, 0.4) if rate > 0 else 0.4
+    if "discrete" in oracle.features:  # the next entry of a catalogue may cost any amount
+        depth = min(depth, MORE_LOG_PF)
+    errors = np.full(len(oracle.target_pf), (depth + MORE_LOG_PF) / _WINDOW_ERRORS)
+    # Under its target, a priced Pf enters the optimum's cost only to second order.
+    slack = np.log(oracle.target_pf) - model.log_pf(x)
+    return min((MORE_LOG_PF - depth) / 2, 0.0), np.maximum(errors, np.clip(slack / 4, 0, 0.15))
+
+
+def meets_constraints(oracle: rb.Oracle, x: Array) -> bool:
+    """Say whether the deterministic constraints hold, up to rounding."""
+    values = oracle.constraints(x)
+    return bool(np.all(values <= 0) or np.all(values <= rounding(oracle, x)))
+
+
+def looks_safe(oracle: rb.Oracle, rng: np.random.Generator, x: Array) -> bool:
+    """Say whether plain samples, for half the calls left, fail no more than the targets allow."""
+    count = min(oracle.remaining // 2, 2000)
+    if not count:
+        return True
+    failures = np.sum(margins(oracle, x, rng.standard_normal((count, oracle.n_random))) <= 0, 0)
+    return bool(np.all(failures <= scipy.stats.binom.ppf(0.8, count, oracle.target_pf)))
+
+
+def safest_design(
+    oracle: rb.Oracle, rng: np.random.Generator, known: Sequence[Array], calls: int
+) -> Array:
+    """Return the design with the best margins, of those `known`, two corners and random ones.
+
+    All get the same few samples. Without calls, or in a tie, the dearest is taken.
+    """
+    calls = min(calls, 800)
+    designs = [*known, oracle.upper, oracle.lower, *oracle.random_designs(rng, 200)]
+    designs = [on_equalities(oracle, x) for x in designs]
+    designs = [x for x in designs if meets_constraints(oracle, x)] or list(known)
+    designs = sorted(designs[: int(np.clip(calls // 6, 3, 100))], key=oracle.cost, reverse=True)
+    if calls < len(designs):
+        return np.array(designs[0])
+    # Widened, the few samples reach towards failure.
+    spread = np.sqrt(1 + 4 / oracle.n_random)
+    u = spread * rng.standard_normal((calls // len(designs), oracle.n_random))
+
+    def safety(x: Array) -> tuple[float, float]:
+        g = margins(oracle, x, u)
+        # Margins in different units are compared as multiples of their own scatter.
+        index = g.mean(axis=0) / np.maximum(g.std(axis=0), 1e-100)
+        return float(np.mean(g.min(axis=1) > 0)), float(index.min() if len(u) > 3 else g.min())
+
+    return np.array(max(designs, key=safety))

@@ -1,0 +1,142 @@
+"""The explicit problem that local models of Pf and the loss make, and its solution."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+import rbdo_bench as rb
+from rbdo_bench import Array
+from rbdo_bench.toolkit import (
+    Box,
+    Subproblem,
+    convex_linearization,
+    equalities,
+    on_equalities,
+    solve_explicit,
+)
+
+from .model import FEW_VARIABLES, Coordinates, Expansion
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Each constraint's ln Pf, and the mean loss, within `radius` of the design `x`."""
+
+    oracle: rb.Oracle
+    space: Coordinates
+    x: Array
+    radius: float
+    parts: Sequence[Expansion]
+    loss: Expansion | None
+
+    def log_pf(self, x: Array) -> Array:
+        return np.array([self._log_pf(part, x) for part in self.parts])
+
+    def objective(self, x: Array) -> float:
+        risk = self.oracle.failure_cost @ np.exp(np.minimum(self.log_pf(x), 0))
+        return float(self.oracle.cost(x) + self._loss(x) + risk)
+
+    def matters(self, log_pf: Array) -> Array:
+        """Say which constraints are near or above their targets at `log_pf`, or have a price."""
+        return np.asarray((log_pf > self.limits - 1) | (self.oracle.failure_cost > 0))
+
+    def raised(self, by: Array) -> "Model":
+        """Return the model with `by` added to each ln Pf."""
+        pairs = zip(self.parts, by, strict=True)
+        return replace(self, parts=[replace(p, values=p.values + shift) for p, shift in pairs])
+
+    def solve(self, within: tuple[Array, Array] | None = None) -> Array:
+        """Return the best design in the trust region, and `within` bounds that hold `x`."""
+        low, high = self.space.around(self.x, self.radius)
+        if within is not None:
+            low, high = np.maximum(low, within[0]), np.minimum(high, within[1])
+        if len(self.x) > FEW_VARIABLES:
+            return self._solve_convex(low, high)
+        catalogues = tuple(
+            None if values is None else values[(a <= values) & (values <= b)]
+            for values, a, b in zip(self.oracle.catalogues, low, high, strict=True)
+        )
+        models = [partial(self._log_pf, part) for part in self.parts]
+        box = Box(low, high, catalogues)
+        found = solve_explicit(self.oracle, box, models, loss=self._loss, start=self.x)
+        return self._exchanged(found, box)
+
+    def nearest(self, x: Array, radius: float) -> Array:
+        """Solve within `radius` of `x`, which is doubled as long as a target is missed."""
+        while True:
+            found = self.solve(self.space.around(x, radius))
+            if radius > 2 * self.radius or np.all(self.log_pf(found) < self.limits):
+                return found
+            radius *= 2
+
+    @property
+    def limits(self) -> Array:
+        """The highest ln Pf that count as meeting the targets."""
+        return np.where(self.oracle.target_pf < 1, np.log(self.oracle.target_pf) + 0.01, np.inf)
+
+    @property
+    def strides(self) -> Array:
+        """For each constraint, the radius within which a sample's part of Pf may change by e."""
+        slopes = [np.abs(part.gradients).sum(axis=1).mean() for part in self.parts]
+        return np.asarray(1 / np.maximum(slopes, 1.0))
+
+    def _exchanged(self, x: Array, box: Box) -> Array:
+        """Mend what rounding one variable at a time missed: move up to three by an entry each."""
+        moves = [
+            [(i, entry) for entry in (*values[values < x[i]][-1:], *values[values > x[i]][:1])]
+            for i, values in enumerate(box.catalogues)
+            if values is not None
+        ]
+        best, least, limits = x, self.objective(x), self.limits - 0.01
+        groups = (group for size in (1, 2, 3) for group in itertools.combinations(moves, size))
+        for changes in (changes for group in groups for changes in itertools.product(*group)):
+            trial = x.copy()
+            for i, entry in changes:
+                trial[i] = entry
+            cheaper = self.oracle.cost(trial) + self._loss(trial) < least
+            if cheaper and np.all(self.log_pf(trial) <= limits):
+                objective = self.objective(trial)
+                if objective < least and np.all(self.oracle.constraints(trial) <= 0):
+                    best, least = trial, objective
+        return best
+
+    def _log_pf(self, part: Expansion, x: Array) -> float:
+        return float(np.logaddexp.reduce(part(self.space.step(self.x, x))))
+
+    def _loss(self, x: Array) -> float:
+        return float(self.loss(self.space.step(self.x, x))[0]) if self.loss else 0.0
+
+    def _solve_convex(self, low: Array, high: Array) -> Array:
+        """Linearize convexly, which serves any number of variables."""
+        oracle, x, origin = self.oracle, self.x, self.space.origin
+        nudge = 1e-6 * (x - origin)
+        rate, logs = self.space.step(x, x + nudge) / nudge, self.log_pf(x)
+        slopes = rate * np.array(
+            [np.exp(p.values - log) @ p.gradients for p, log in zip(self.parts, logs, strict=True)]
+        )
+        loss_slope = rate * self.loss.gradients[0] if self.loss else np.zeros(len(x))
+        linearized = partial(convex_linearization, x, origin=origin, conservatism=0.05)
+        terms = linearized(
+            np.array([oracle.cost(x), self._loss(x)]),
+            np.array([oracle.cost_gradient(x), loss_slope]),
+        )
+        priced, binding = oracle.failure_cost > 0, oracle.target_pf < 1
+        risks = np.minimum(logs[priced], 0) + np.log(oracle.failure_cost[priced])
+        limits = linearized((logs - np.log(oracle.target_pf))[binding], slopes[binding])
+        objective, risk = terms.combined(np.ones((1, 2))), linearized(risks, slopes[priced])
+        # The deterministic constraints are free, so they are linearized anew until they hold.
+        # Convex models of an equality's halves leave no room: only the half that is broken is held.
+        held = free = ~equalities(oracle)
+        for attempt in range(20):
+            values, jacobian = oracle.constraints(x), oracle.constraints_jacobian(x)
+            held = held | (values > 0) if attempt == 1 else held
+            known = convex_linearization(x, values[held], jacobian[held], origin, 0.05 * attempt**2)
+            problem = Subproblem(objective, risk, limits.stacked(known), self.x, low, high)
+            x = oracle.snap(problem.solve(oracle.catalogues))
+            met = oracle.constraints(x) <= 1e-8 * np.abs(jacobian) @ (high - low)
+            if met.all() or (attempt > 2 and met[free].all()):
+                break
+        return on_equalities(oracle, x)

@@ -1,0 +1,215 @@
+"""System-level design with auxiliary variable vectors."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from annotated_types import Ge, Gt
+
+import rbdo_bench as rb
+from rbdo_bench import Array
+from rbdo_bench.toolkit import (
+    Convex,
+    Rows,
+    Samples,
+    Subproblem,
+    breaches,
+    convex_linearization,
+    equalities,
+    modes_of_constraints,
+    on_equalities,
+    reciprocal_origin,
+)
+
+from .auxiliary import Auxiliary
+from .cycle_simulation import Simulation
+from .exponential_sum import ExponentialSum, additive, calibrated
+from .optimality_criteria import Linearize, pseudo_discrete
+
+# The budget is shared out as if for this many cycles.
+_PLANNED_CYCLES = {"additive": 30, "log": 12}
+# The share of the move limit that is left after turning back twice.
+_RESTLESS = 0.3
+
+
+@rb.method("avv")
+def avv(
+    oracle: rb.Oracle,
+    rng: np.random.Generator,
+    *,
+    estimator: str | None = None,
+    samples: Samples = None,
+    correction: Literal["additive", "log"] = "additive",
+    move_limit: Annotated[float, Gt(0)] = 0.5,
+    tolerance: Annotated[float, Gt(0)] = 0.002,
+    max_cycles: Annotated[int, Ge(1)] = 100,
+) -> Generator[Array, None, rb.Unconfirmed | None]:
+    """Auxiliary variable vectors: one simulation, then one explicit subproblem, and again.
+
+    After Spence, The SL-AVV approach to system level reliability-based design optimization of
+    large uncertain and stochastic dynamic systems, section 5. A simulation gives Pf, alpha and
+    each mode's mean equivalent static load (eq. 34). With these and Delta frozen, Pf is a sum of
+    exponentials (eq. 30) that influence vectors make explicit in the design (eq. 38), and
+    pseudo-discrete optimality criteria solve that subproblem.
+
+    Parameters
+    ----------
+    estimator
+        With "mc", as published, one sample gives everything. Any other gives Pf alone, beside a
+        small Monte Carlo sample for the rest. The default is "mc" if a cycle's share of the
+        budget resolves the target to 15%, and otherwise the best for the problem.
+    samples
+        For each estimate of Pf. By default a cycle's share, down to an error of 5%.
+    correction
+        "additive" is the published Delta. It mends the level of eq. 30 but not its slope, so steps
+        are short where the demand's tail is lighter than exponential, they may stall in a
+        catalogue, and a failure cost is mispriced. "log" is ours: no Delta, and both the level and
+        the slope of ln Pf from the simulation.
+    move_limit
+        In a cycle a variable shrinks by at most the factor 1 + `move_limit`. Without influence
+        vectors it grows by no more either.
+    tolerance
+        The relative change of the objective that counts as none.
+
+    Notes
+    -----
+    Eqs. 31-33 leave out the mean load; a problem's static loads include it. The paper stops at two
+    identical designs. Here all cycles share their random numbers, and it also stops when a design
+    recurs, or when the objective stands still and Pf is on target within its error.
+
+    Ours: the move limits, halved for a variable that turns back; a Delta cut to half the target,
+    where it would leave no feasible design; the details of the optimality criteria, for which the
+    paper only cites Chan and others; alpha = 0 for per-mode constraints; where under ten samples
+    fail, alpha from the ten nearest to failing; continuous variables, deterministic constraints,
+    losses and failure costs; and, without influence vectors, exponentials fitted to each margin's
+    mean and deviation, whose slopes cost a small sample for each variable.
+    """
+    if "influence" not in oracle.capabilities:
+        oracle.note("no influence vectors: the auxiliary variables come from the margins")
+    simulate = Simulation(oracle, rng, estimator, samples, _PLANNED_CYCLES[correction])
+    x, last_step = on_equalities(oracle, oracle.start), np.zeros(oracle.n_design)
+    trust = np.ones(len(x))
+    units, ranges = _constraint_units(oracle), oracle.upper - oracle.lower
+    visited: list[_Visit] = []
+    for _ in range(max_cycles):
+        found, auxiliary, loss = simulate(x)
+        models = _failure_models(oracle, auxiliary.rates(x)[0], auxiliary, found, correction)
+        # Convex models of both halves of an equality leave no room: hold only the half that binds.
+        held, limits = ~equalities(oracle), _limits(oracle, x, move_limit, trust)
+        for _ in range(1 if held.all() else 2):
+            subproblem = _explicit(oracle, auxiliary, models, loss, units, held)
+            new = oracle.snap(pseudo_discrete(subproblem, x, *limits, oracle.catalogues))
+            held = held | (breaches(oracle, new) > 0)
+        new = on_equalities(oracle, new)
+        yield new
+
+        noise = np.clip(np.nan_to_num(found.cov, nan=0.0, posinf=0.0), 0.02, 0.3)
+        excess = float(np.max(found.pf / oracle.target_pf - 1 - noise, initial=0.0))
+        excess += float(np.max(oracle.constraints(x) / units - 1e-6, initial=0.0))
+        objective = oracle.cost(x) + loss(x)[0] + oracle.failure_cost @ found.pf
+        visited.append(_Visit(excess, float(objective), x))
+        # Far from 0, a millionth of a value may be its whole range.
+        same = np.minimum(1e-6 * np.abs(new), 1e-4 * ranges)
+        again = [k for k, visit in enumerate(visited) if np.all(np.abs(visit.x - new) <= same)]
+        if again:
+            best = min(visited[again[-1] :], key=lambda visit: (visit.excess, visit.objective))
+            yield best.x
+            return rb.Unconfirmed("the cycles stalled at an unsafe design") if best.excess else None
+        before, after = (subproblem(design, 0 * x).value(design) for design in (x, new))
+        on_target = np.any(found.pf >= oracle.target_pf * (1 - noise))
+        # Short steps from a safe design are no sign of an optimum.
+        still = abs(after - before) <= tolerance * abs(before) * (1 if on_target else 0.01)
+        if still and not excess:
+            yield x
+            return None
+
+        step = new - x
+        trust = np.minimum(trust * np.select([step * last_step < 0, step != 0], [0.5, 1.2], 1), 1)
+        x, last_step = new, np.where(step != 0, step, last_step)
+    return rb.Unconfirmed(f"still moving after {max_cycles} design cycles")
+
+
+@dataclass(frozen=True, eq=False)
+class _Visit:
+    excess: float
+    objective: float
+    x: Array
+
+
+def _constraint_units(oracle: rb.Oracle) -> Array:
+    """Return about how much each deterministic constraint changes across the bounds."""
+    if "constraints" not in oracle.features:
+        return np.ones(0)
+    change = np.abs(oracle.constraints_jacobian(oracle.start)) @ (oracle.upper - oracle.lower)
+    units = np.maximum(change, np.abs(oracle.constraints(oracle.start)))
+    return np.where(units > 0, units, 1.0)
+
+
+def _failure_models(
+    oracle: rb.Oracle, rates: Array, auxiliary: Auxiliary, found: rb.Estimate, correction: str
+) -> list[ExponentialSum]:
+    return [
+        additive(rates[modes], auxiliary.reserves[:, modes], pf, target)
+        if correction == "additive"
+        else calibrated(rates[modes], auxiliary.reserves[:, modes], pf, bound, target)
+        for modes, pf, bound, target in zip(
+            modes_of_constraints(oracle), found.pf, found.bound, oracle.target_pf, strict=True
+        )
+    ]
+
+
+def _explicit(
+    oracle: rb.Oracle,
+    auxiliary: Auxiliary,
+    models: list[ExponentialSum],
+    loss: Convex,
+    units: Array,
+    held: Rows,
+) -> Linearize:
+    """Return the subproblem of eqs. 36-39, which costs no calls."""
+    allowed = np.log(oracle.target_pf - np.array([model.delta for model in models]))
+    binding, priced, modes = (
+        oracle.target_pf < 1,
+        oracle.failure_cost > 0,
+        modes_of_constraints(oracle),
+    )
+
+    def linearize(x: Array, damping: Array) -> Subproblem:
+        def linearized(values: Array, gradients: Array) -> Convex:
+            return convex_linearization(x, values, gradients, loss.origin, damping)
+
+        rates, slopes = auxiliary.rates(x)
+        sums = [model.log_sum(rates[m], slopes[m]) for model, m in zip(models, modes, strict=True)]
+        logs, gradients = (np.array(part) for part in zip(*sums, strict=True))
+        # Between catalogue entries, cost and constraints are extended from the nearest design.
+        near = oracle.snap(x)
+        values, jacobian = np.array([oracle.cost(near)]), oracle.cost_gradient(near)[None]
+        if "constraints" in oracle.features:
+            values = np.append(values, (oracle.constraints(near) / units)[held])
+            rows = oracle.constraints_jacobian(near) / units[:, None]
+            jacobian = np.vstack([jacobian, rows[held]])
+        values = values + jacobian @ (x - near)
+        return Subproblem(
+            objective=linearized(values[:1], jacobian[:1]).stacked(loss).combined(np.ones((1, 2))),
+            risks=linearized(logs[priced] + np.log(oracle.failure_cost[priced]), gradients[priced]),
+            constraints=linearized((logs - allowed)[binding], gradients[binding]).stacked(
+                linearized(values[1:], jacobian[1:])
+            ),
+            x=x,
+            lower=oracle.lower,
+            upper=oracle.upper,
+        )
+
+    return linearize
+
+
+def _limits(oracle: rb.Oracle, x: Array, move_limit: float, trust: Array) -> tuple[Array, Array]:
+    """Return the move limits, widened to one step of a catalogue."""
+    origin, factor = reciprocal_origin(oracle), 1 + move_limit * trust
+    lower, upper = oracle.snap(origin + (x - origin) * np.array([1 / factor, factor]))
+    below, above = oracle.neighbours(x, 1e-5)
+    if "influence" in oracle.capabilities:
+        # Frozen forces mislead only where a member shrinks, and would make it do so for ever.
+        below, upper = np.where(trust < _RESTLESS, x, below), oracle.upper
+    return np.minimum(lower, below), np.maximum(upper, above)

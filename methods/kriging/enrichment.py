@@ -1,0 +1,97 @@
+"""A problem's reliability constraints as kriged quantiles, and the analyses that refine them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+import rbdo_bench as rb
+from rbdo_bench import Array
+from rbdo_bench.toolkit import Box, balanced_normals, modes_of_constraints
+
+from .margin_process import MarginModels
+from .quantiles import KrigedConstraint, Population, Quantile
+
+_CANDIDATES, _CANDIDATE_ROWS = 32, 256
+# A share of each variable's range.
+_PROBE = 0.03
+
+
+class QuantileModel:
+    """The constraints that have a target, kriged at first from a Latin hypercube of `calls`."""
+
+    def __init__(self, oracle: rb.Oracle, rng: np.random.Generator, calls: int) -> None:
+        self._oracle, self.box = oracle, Box.whole(oracle)
+        normals = balanced_normals(rng, calls, oracle.n_design + oracle.n_random)
+        designs, inputs = np.split(normals, [oracle.n_design], axis=1)
+        # Inputs are uniform, out to the strictest target's reliability index.
+        radius = -scipy.special.ndtri(min(oracle.target_pf.min(), 0.02))
+        u = radius * (2 * scipy.special.ndtr(inputs) - 1)
+        self._margins = MarginModels(oracle, self.box.designs(designs), u)
+        targets = oracle.target_pf
+        limited = np.flatnonzero(targets < 1)
+        self._modes = [modes_of_constraints(oracle)[j] for j in limited]
+        self._populations = [Population.draw(rng, oracle.n_random, targets[j]) for j in limited]
+
+    def quantiles(self, x: Array) -> list[Quantile]:
+        return [Quantile(constraint, self.box.unit(x)) for constraint in self._constraints()]
+
+    def explore(self, rng: np.random.Generator, share: float, calls: int) -> Array:
+        """Analyse the random design whose feasibility is most in doubt, until only `share` are.
+
+        Return the cheapest of them that looks feasible, or else the nearest to it.
+        """
+        oracle = self._oracle
+        if not self._modes:
+            return oracle.start
+        normals = balanced_normals(rng, _CANDIDATES, oracle.n_design)
+        designs = np.vstack([oracle.start, self.box.designs(normals)])
+        for left in range(calls, -1, -1):
+            constraints = self._constraints(_CANDIDATE_ROWS)
+            table = [[Quantile(c, s) for c in constraints] for s in self.box.unit(designs)]
+            values = np.array([[q.value for q in row] for row in table])
+            widths = np.array([[np.ptp(q.bounds()) for q in row] for row in table])
+            certainty = 2 * np.abs(values) / np.maximum(widths, 1e-12)
+            certainty[np.any((values < 0) & (certainty > 1), axis=1)] = np.inf  # surely infeasible
+            if not left or np.mean(certainty.min(axis=1) < 1) <= share:
+                break
+            i, j = divmod(int(certainty.argmin()), len(constraints))
+            self._margins.enrich(designs[i], table[i][j].most_doubtful()[0][None])
+        ranks = [
+            (np.any(oracle.constraints(x) > 0), max(-lowest, 0), oracle.cost(x))
+            for x, lowest in zip(designs, values.min(axis=1), strict=True)
+        ]
+        best: Array = designs[ranks.index(min(ranks))]
+        return best
+
+    def refine(
+        self, x: Array, quantiles: Sequence[Quantile], chosen: Sequence[int], tolerance: float
+    ) -> bool:
+        """Analyse where each chosen quantile is most in doubt; say if the model foresaw them all.
+
+        It did if it was off by `tolerance` in ln Pf at most, or by half the quantile's way to 0.
+        """
+        if not chosen:
+            return True
+        u, predicted = zip(*(quantiles[j].most_doubtful() for j in chosen), strict=True)
+        found = self._margins.enrich(x, np.array(u))
+        return all(
+            abs(margins[self._modes[j]].min() - expected)
+            <= max(tolerance * quantiles[j].slope, abs(quantiles[j].value) / 2)
+            for j, margins, expected in zip(chosen, found, predicted, strict=True)
+        )
+
+    def probe(self, x: Array, quantiles: Sequence[Quantile]) -> None:
+        """Analyse a neighbour along each variable: analyses at one design say little of slopes."""
+        if quantiles:
+            u = min(quantiles, key=lambda q: q.value).most_doubtful()[0]
+            below, above = self._oracle.neighbours(x, _PROBE)
+            moved = np.where(above - x >= x - below, above, below)
+            designs = np.where(np.eye(len(x), dtype=bool), moved, x)
+            self._margins.enrich(designs, np.tile(u, (len(x), 1)))
+
+    def _constraints(self, rows: int | None = None) -> list[KrigedConstraint]:
+        return [
+            KrigedConstraint.of(self._margins.processes[modes], sample.first(rows or len(sample.u)))
+            for modes, sample in zip(self._modes, self._populations, strict=True)
+        ]

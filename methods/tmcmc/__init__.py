@@ -1,0 +1,180 @@
+"""Optimization by transitional Markov chain Monte Carlo (TMCMC)."""
+
+from collections.abc import Generator, Sequence
+from typing import Annotated, Literal
+
+import numpy as np
+from annotated_types import Ge, Gt, Lt
+
+import rbdo_bench as rb
+from rbdo_bench import Array
+from rbdo_bench.toolkit import (
+    MOST_STAGES,
+    NOTHING_FEASIBLE,
+    Energy,
+    Landscape,
+    Level,
+    Sampler,
+    Samples,
+    Verdicts,
+    anneal,
+    feasible_points,
+)
+
+from .proposals import MixedWalk
+from .surrogate import Kriged
+
+_AIMED_ACCEPTANCE = 0.35
+# Of subset simulation over designs: the share of a level that seeds the next, and the draws for
+# each design that is to meet the deterministic constraints.
+_SEED_SHARE, _FREE_DRAWS = 0.2, 100
+
+
+@rb.method("tmcmc", max_variables=50)
+def tmcmc(
+    oracle: rb.Oracle,
+    rng: np.random.Generator,
+    *,
+    population: Annotated[int, Ge(4)] | None = None,
+    effective_share: Annotated[float, Gt(0), Lt(1)] = 0.5,
+    scale: Annotated[float, Gt(0)] | None = None,
+    tolerance: Annotated[float, Gt(0)] = 0.005,
+    feasible: Literal["tempering", "subset"] = "tempering",
+    surrogate: Literal["kriging"] | None = None,
+    estimator: str | None = None,
+    samples: Samples = None,
+    caution: Annotated[float, Ge(0)] = 0.0,
+    common_random_numbers: bool = False,
+) -> Generator[Array, None, rb.Unconfirmed | None]:
+    """Two-phase TMCMC: sample the feasible set uniformly, then anneal towards the optimum.
+
+    After sections 5.3 and 5.2 of the survey by Jerez, Jensen and Beer, with Ching and Chen's
+    sampler. The first phase anneals the violation (eq. 24), and the second exp(-objective / T) on
+    the feasible set (eq. 23). Each stage resamples by weight and takes Metropolis steps.
+
+    Parameters
+    ----------
+    population
+        Designs in a stage; by default 30 to 50 + 25 a variable, as the budget allows.
+    effective_share
+        The effective sample size that a step in temperature leaves, as a share of the stage. A
+        half is the same as weights with a coefficient of variation of 1.
+    scale
+        The proposal's size against the stage's spread. By default it follows the acceptance rate:
+        the customary 0.2 is for populations far larger than these budgets allow.
+    tolerance
+        Stop when the objective's coefficient of variation, and the relative gain in its best
+        value, are under this in two stages running.
+    feasible
+        "subset" is Wang and Katafygiotis's form (section 5.2): subset simulation over the designs
+        finds the feasible set, the logarithm of the objective is annealed (eq. 21), and an
+        estimate gets only the samples that it needs to tell whether its design is feasible.
+    surrogate
+        "kriging" predicts Pf from earlier analyses, and analyses only where that is in doubt.
+    estimator
+        By default `au-beck` where the response is linear, else `subset`. Section 5.2 has `ddm`.
+    samples
+        For each estimate (by need: at most); by default what the budget allows, up to a
+        coefficient of variation of 5%.
+    caution
+        An improvement: an analysed design is feasible only if its Pf is this many standard errors
+        under the target, so that fewer unsafe designs win by luck.
+    common_random_numbers
+        An improvement: one seed for all estimates.
+
+    Notes
+    -----
+    The survey only sketches these parts, and the original papers were not at hand, so their
+    details are ours: the adaptive scale, the discrete proposal (`MixedWalk`), the kriging model
+    and when it is trusted (`Kriged`), the rounds of samples by need (`Verdicts`), the subset
+    levels, when each phase ends, and the defaults. Among designs that all have Pf = 1 the
+    violation falls as the median margin rises. A design is analysed once, and not at all if its
+    cost alone rejects it. The answer is the best design met, which with kriging may never have been
+    analysed. For eq. 21 the logarithm is continued through 0, so that a cost may be negative.
+    """
+    by_subset = feasible == "subset"
+    reliability = (Kriged if surrogate else Verdicts)(oracle, estimator, by_subset, caution)
+    landscape = Landscape(reliability, rng, population, samples, common_random_numbers)
+    sample = Transition(oracle.catalogues, rng, scale)
+
+    def stages() -> Generator[None, None, rb.Unconfirmed | None]:
+        if by_subset:
+            points = yield from subset_points(landscape, sample, rng)
+        else:
+            points = yield from feasible_points(landscape, sample, rng, effective_share)
+        if not len(points):
+            return rb.Unconfirmed(NOTHING_FEASIBLE)
+        energy = _logarithm(landscape.objective, points) if by_subset else landscape.objective
+        return (yield from anneal(landscape, sample, points, energy, effective_share, tolerance))
+
+    return (yield from landscape.recommending(stages()))
+
+
+class Transition:
+    """One TMCMC stage: each point heads a chain, which takes a step whenever it is drawn."""
+
+    def __init__(
+        self, catalogues: Sequence[Array | None], rng: np.random.Generator, scale: float | None
+    ) -> None:
+        self._catalogues, self._rng, self._adapts = catalogues, rng, scale is None
+        self._scale = scale or 1.5 / np.sqrt(len(catalogues))
+
+    def __call__(self, level: Level, energy: Energy, size: int) -> Level:
+        rng, states, accepted = self._rng, [], 0
+        propose = MixedWalk(self._scale**2 * level.covariance, self._catalogues)
+        heads = list(zip(level.points, level.energies, strict=True))
+
+        def metropolis(point: Array, value: float) -> tuple[Array, float] | None:
+            moved, allowance = propose(point, rng), rng.exponential()
+            new = energy.admitted(moved, lambda new: level.coldness * (new - value) <= allowance)
+            return None if new is None else (moved, new)
+
+        for k in rng.choice(len(heads), size, p=level.weights):
+            if step := metropolis(*heads[k]):
+                heads[k], accepted = step, accepted + 1
+            states.append(heads[k])
+        if self._adapts:
+            change = np.exp(accepted / size - _AIMED_ACCEPTANCE)
+            self._scale = float(np.clip(self._scale * change, 0.1, 2.5))
+        return level.followed_by(states)
+
+
+def subset_points(
+    landscape: Landscape, sample: Sampler, rng: np.random.Generator
+) -> Generator[None, None, Array]:
+    """Return uniform feasible points, or none, by subset simulation on the violation."""
+    size, violation = landscape.population, landscape.violation
+    draws = rng.random((_FREE_DRAWS * size, landscape.oracle.n_design))
+    # Stop looking as soon as enough draws meet the deterministic constraints.
+    breaches: list[float] = []
+    while len(breaches) < len(draws) and breaches.count(0.0) < size:
+        breaches.extend(map(landscape.breach, draws[len(breaches) : len(breaches) + size]))
+    chosen = np.argsort(breaches, kind="stable")[:size]
+    level, widest_breach = Level.uniform(draws[chosen], violation), breaches[chosen[-1]]
+    yield
+
+    def within(threshold: float) -> Energy:
+        def floor(point: Array) -> float:
+            return 0.0 if landscape.breach(point) <= min(widest_breach, threshold) else np.inf
+
+        return Energy(lambda point: 0.0 if violation.exact(point) <= threshold else np.inf, floor)
+
+    for _ in range(MOST_STAGES):
+        values = np.array([violation.exact(point) for point in level.points])
+        if 2 * np.sum(values == 0) >= size:
+            break
+        threshold = np.quantile(values, _SEED_SHARE, method="lower")
+        seeds, inside = values <= threshold, within(threshold)
+        level = level.followed_by([(point, 0.0) for point in level.points[seeds]])
+        level = sample(level.reweighted(level.weights), inside, size)
+        yield
+    return level.points[[violation.exact(point) == 0 for point in level.points]]
+
+
+def _logarithm(objective: Energy, points: Array) -> Energy:
+    """Return ln(c / c0) up to a constant, continued through 0 so that c may have any sign."""
+    c0 = 1e-6 * float(np.median([abs(objective.exact(point)) for point in points])) or 1.0
+    return Energy(
+        lambda point: float(np.arcsinh(objective.exact(point) / c0)),
+        lambda point: float(np.arcsinh(objective.floor(point) / c0)),
+    )

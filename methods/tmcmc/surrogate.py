@@ -1,0 +1,89 @@
+"""A kriging model of Pf over the designs, which stands in for analyses where it is sure."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import scipy
+
+import rbdo_bench as rb
+from rbdo_bench import Array
+from rbdo_bench.toolkit import Verdicts, log_error
+
+# A search narrows, so its latest analyses are the ones nearby.
+_MOST_SUPPORTS = 120
+_CLEAR = 3.0
+# A prediction is as good as an analysis when its error is this share of an analysis's.
+_ERROR_SHARE = 0.4
+# In reliability indices: the least error of an analysis, and that of one which gave 0 or 1.
+_LEAST_ERROR, _CENSORED_ERROR = 0.005, 1.0
+
+
+class Kriged(Verdicts):
+    """Kriges each constraint's reliability index, with the estimator's error as the noise.
+
+    A design is analysed, and joins the supports, unless the prediction leaves no doubt about its
+    feasibility or is more accurate than the analysis would be.
+    """
+
+    def __init__(
+        self, oracle: rb.Oracle, estimator: str | None, by_need: bool = False, caution: float = 0.0
+    ) -> None:
+        super().__init__(oracle, estimator, by_need, caution)
+        self._supports: list[tuple[Array, Array, Array]] = []
+        self._models: list[Any] = []
+        self._tune_at = 10 + 3 * oracle.n_design
+
+    def samples_for_calls(self, calls: float, finest_cov: float = 0.01) -> int:
+        # Once there is a model, it answers for more than half the designs.
+        return super().samples_for_calls(calls * (2 if self._models else 1), finest_cov)
+
+    def estimate(
+        self, x: Array, rng: np.random.Generator | int, samples: int, *, gradient: bool = False
+    ) -> rb.Estimate:
+        point = (x - self.oracle.lower) / (self.oracle.upper - self.oracle.lower)
+        if self._models and not gradient:
+            index, error = self._predict(point)
+            low, pf, high = (scipy.special.ndtr(k * error - index) for k in (-_CLEAR, 0, _CLEAR))
+            noise = np.min([errors for _, _, errors in self._supports[-10:]], axis=0)
+            accurate = (error <= _ERROR_SHARE * noise) & (noise < _CENSORED_ERROR)
+            settled = (high <= self.oracle.target_pf) & (self.oracle.failure_cost == 0)
+            # Sure failures are analysed: only their margins tell the way out.
+            if pf.max() < 0.5 and (self.is_clear(low, high) or np.all(accurate | settled)):
+                return rb.Estimate(pf)
+        found = super().estimate(x, rng, samples, gradient=gradient)
+        self._learn(point, found)
+        return found
+
+    def _predict(self, point: Array) -> tuple[Array, Array]:
+        both = np.array([model.predict(point[None], return_std=True) for model in self._models])
+        return self._mean + both[:, 0, 0], both[:, 1, 0]
+
+    def _learn(self, point: Array, found: rb.Estimate) -> None:
+        from sklearn.exceptions import ConvergenceWarning
+        from sklearn.gaussian_process import GaussianProcessRegressor
+        from sklearn.gaussian_process.kernels import ConstantKernel, Matern
+
+        pf = np.clip(found.bound, 1e-100, 0.99)
+        index = -scipy.special.ndtri(pf)
+        error = log_error(found) * pf * np.sqrt(2 * np.pi) * np.exp(index**2 / 2)
+        censored = (found.pf == 0) | (found.pf >= 0.99)
+        error = np.where(censored, _CENSORED_ERROR, np.maximum(error, _LEAST_ERROR))
+        self._supports.append((point, index, error))
+        tune = len(self._supports) >= self._tune_at
+        if not (tune or self._models):
+            return
+        points, indices, errors = map(np.array, zip(*self._supports[-_MOST_SUPPORTS:], strict=True))
+        self._mean: Array = indices.mean(axis=0)
+        first = ConstantKernel(4.0, (1e-2, 1e3)) * Matern(np.ones(len(point)), (0.02, 20), nu=2.5)
+        kernels = [model.kernel_ for model in self._models] or [first] * len(index)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # a length may rest at its bound
+            self._models = [
+                GaussianProcessRegressor(
+                    kernel, alpha=errors[:, j] ** 2, optimizer="fmin_l_bfgs_b" if tune else None
+                ).fit(points, indices[:, j] - self._mean[j])
+                for j, kernel in enumerate(kernels)
+            ]
+        if tune:
+            self._tune_at += min(len(self._supports), _MOST_SUPPORTS) // 2

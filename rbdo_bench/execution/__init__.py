@@ -1,0 +1,1 @@
+"""Doing jobs in worker processes, on this machine or on a Dask cluster."""

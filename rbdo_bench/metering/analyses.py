@@ -1,0 +1,119 @@
+"""Structural analyses, each charged before it runs."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, batches, frozen
+from ..errors import AnalysisError, InputError
+from ..model.analysis import Analysis
+from ..model.capabilities import CAPABILITIES, ImpulseResponses, InfluenceVectors
+from .view import ProblemView
+
+
+class Analyses(ProblemView):
+    """The metered half of the `Oracle`, from which its reliability analyses are built."""
+
+    def analyse(self, x: ArrayLike, u: ArrayLike) -> Analysis:
+        """Return margins and losses, at one call a row. `x` is one design, or one for each row."""
+        x, u = self._space.check(x, rows=True), self._standard(u, scan=False)
+        if x.ndim == 1:
+            self._charge(len(u), x)
+            return self._evaluator.analyse(x, u)
+        if len(x) != len(u):
+            raise InputError(f"a design per row needs as many designs as samples, got {len(x)}")
+        if not len(u):
+            return self.analyse(self._problem._start, u)
+        self._meter.charge(len(u), (hash(row.tobytes()) for row in x))
+        return self._evaluator.analyse_rows(x, u)
+
+    def limit_state(self, x: ArrayLike, u: ArrayLike) -> Array:
+        """Return the margins of all modes, (n, modes), at one call a row. Failure is <= 0."""
+        return self.analyse(x, u).g
+
+    def margins(self, x: ArrayLike, u: ArrayLike) -> Array:
+        """Return a margin for each reliability constraint: a system's is its lowest mode's."""
+        g = self.limit_state(x, u)
+        return g.min(axis=1, keepdims=True) if self.system else g
+
+    def gradients(self, x: ArrayLike, u: ArrayLike, constraint: int = 0) -> Analysis:
+        """Analyse, with the design gradients of the loss and of one constraint's margin.
+
+        Each row costs one call, and the problem's extra charge for each gradient.
+        """
+        offered = self._capability("gradients")
+        x, u, evaluator = self._space.check(x), self._standard(u), self._evaluator
+        count = len(u) * (1 + (offered.loss is not None))
+        self._charge(len(u) + count * int(offered.extra_calls), x, "gradients")
+        self._meter.gradient_calls += count
+        analysis = evaluator.analyse(x, u)
+        if not 0 <= constraint < len(self.target_pf):
+            raise InputError(f"there is no reliability constraint number {constraint}")
+        modes = analysis.g.argmin(axis=1) if self.system else np.full(len(u), constraint)
+        shape, z = (len(u), len(x)), evaluator.physical(x, u)
+        margin = evaluator.array("the margin's gradient", shape, offered.margin, x, z.copy(), modes)
+        loss = None
+        if offered.loss is not None:
+            loss = evaluator.array("the loss's gradient", shape, offered.loss, x, z)
+        return replace(analysis, margin_gradient=margin, loss_gradient=loss)
+
+    def impulse_responses(self, x: ArrayLike, u: ArrayLike = ()) -> ImpulseResponses:
+        """Return one set of impulse responses for one call.
+
+        `u` holds the `n_parameters` uncertain parameters, as standard normals.
+        """
+        offered = self._capability("linear")
+        x, sample = self._space.check(x), np.zeros((1, self.n_random))
+        sample[:, : self.n_parameters] = self._standard(u, self.n_parameters)
+        self._charge(1, x, "linear")
+        evaluator, steps = self._evaluator, self.n_random - self.n_parameters
+        parameters = evaluator.physical(x, sample)[0, : self.n_parameters]
+        found = evaluator.call("impulse_responses", offered.impulse_responses, x, parameters)
+        kernels, envelope = frozen(found.kernels), frozen(found.envelope)
+        modes = np.array(found.modes, dtype=int)
+        if kernels.shape != (len(modes), steps) or envelope.shape != (steps,):
+            evaluator.end(InputError(f"impulse responses must have shape ({len(modes)}, {steps})"))
+        if not np.isfinite(kernels.sum() + envelope.sum()):
+            evaluator.end(AnalysisError(f"impulse responses are not finite at {x}", x, parameters))
+        if evaluator.modes is None:
+            evaluator.learn_modes(int(modes.max()) + 1)
+        return ImpulseResponses(kernels, envelope, modes)
+
+    def responses(self, x: ArrayLike, u: ArrayLike) -> Array:
+        """Return scaled time histories, (n, responses, steps), at one call a row."""
+        offered = self._capability("linear")
+        x, u = self._space.check(x), self._standard(u)
+        self._charge(len(u), x, "linear")
+        shape = (len(u), None, self.n_random - self.n_parameters)
+        z = self._evaluator.physical(x, u)
+        return self._evaluator.array("responses", shape, offered.responses, x, z)
+
+    def influence_vectors(self, x: ArrayLike) -> InfluenceVectors:
+        """Return one set of influence vectors for one call."""
+        offered = self._capability("influence")
+        x = self._space.check(x)
+        self._charge(1, x, "influence")
+        vectors: InfluenceVectors = self._evaluator.call("influence", offered.vectors, x)
+        return vectors
+
+    def static_loads(self, x: ArrayLike, u: ArrayLike) -> Analysis:
+        """Analyse, with the mean of the samples' equivalent static loads, at one call a row."""
+        offered = self._capability("influence")
+        x, u, evaluator = self._space.check(x), self._standard(u), self._evaluator
+        self._charge(len(u), x, "influence")
+        analysis, total = evaluator.analyse(x, u), np.zeros(())
+        for rows in batches(*u.shape):
+            z = evaluator.physical(x, u[rows])
+            mean = evaluator.array("static_loads", (None, None), offered.static_loads, x, z)
+            total = total + mean * len(z) / len(u)
+        return replace(analysis, static_loads=total)
+
+    def _charge(self, calls: int, x: Array, capability: str = "") -> None:
+        self._meter.charge(calls, [hash(x.tobytes())], capability)
+
+    def _capability(self, name: str) -> Any:
+        if (offered := getattr(self._problem, name)) is None:
+            raise InputError(f"the problem does not offer {CAPABILITIES[name]}")
+        return offered

@@ -1,0 +1,60 @@
+"""From what a limit state returned to an array with a row a sample and a column a mode."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, as_margins
+from ..errors import InputError
+from ..model.by_name import columns
+from ..model.problem import Problem
+from ..model.validation import check_mode_count
+
+ONE_SAMPLE_HINT = "if limit_state takes one sample at a time, state vectorized=False"
+
+
+class MarginReader:
+    """Learns the number of modes, and how the problem lays out a list, from the first results."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.modes, self.has_read = problem, problem.modes, False
+        self._lists_modes: bool | None = None if problem.vectorized else False
+
+    def read(self, returned: Any, rows: int, first_alone: Callable[[], Any]) -> Array:
+        """Return the margins of `rows` samples. `first_alone` analyses the first of them again."""
+        if isinstance(returned, list | tuple) and self._is_by_mode(returned, rows, first_alone):
+            returned = columns(returned, (rows,))
+        g = as_margins(returned)
+        if g.ndim not in (1, 2) or len(g) != rows or not g.size:
+            wanted = f"({rows},) or ({rows}, modes) for {rows} samples, got {g.shape}"
+            wanted += f"; {ONE_SAMPLE_HINT}"
+            if not self.problem.vectorized:
+                wanted = f"() or (modes,) for one sample, got {g.shape[1:]}"
+            raise InputError(f"limit_state must return shape {wanted}")
+        g = g.reshape(rows, -1)
+        if self.modes is None:
+            self.learn_modes(g.shape[1])
+        if g.shape[1] != self.modes:
+            raise InputError(f"limit_state must return shape {rows, self.modes}, got {g.shape}")
+        self.has_read = True
+        return g.copy()  # the model may reuse its buffer
+
+    def learn_modes(self, modes: int) -> None:
+        check_mode_count(self.problem, modes)
+        self.modes = modes
+
+    def _is_by_mode(
+        self, entries: Sequence[Any], rows: int, first_alone: Callable[[], Any]
+    ) -> bool:
+        """Tell a list with an entry for each mode from one with an entry for each sample."""
+        if self._lists_modes is not None:
+            return self._lists_modes
+        longest = max((np.size(entry) for entry in entries if np.ndim(entry)), default=0)
+        if not longest or len(entries) == longest == rows == 1:
+            return False
+        if len(entries) == longest == rows:  # as many modes as samples
+            self._lists_modes = len(first_alone()) > 1
+        else:
+            self._lists_modes = len(entries) != rows or longest == rows
+        return self._lists_modes

@@ -1,0 +1,28 @@
+"""What structural analyses return."""
+
+from dataclasses import dataclass
+
+from ..arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """What a batch of analyses returned; a field that was not asked for is None.
+
+    Attributes
+    ----------
+    g
+        Margins, (n, modes).
+    loss
+        (n,), zeros if the problem has no loss.
+    margin_gradient, loss_gradient
+        (n, d).
+    static_loads
+        Mean equivalent static loads, (modes, degrees of freedom).
+    """
+
+    g: Array
+    loss: Array
+    margin_gradient: Array | None = None
+    loss_gradient: Array | None = None
+    static_loads: Array | None = None

@@ -1,0 +1,135 @@
+"""Search regions of any shape, for methods that shrink them in the augmented space."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+
+from ..arrays import Array
+from ..metering.oracle import Oracle
+from .augmented import Augmented, simulate
+from .box import Box
+from .explicit import loss_model
+from .loss import loss_samples
+from .reliability import IRRELEVANT, Reliability
+
+Mask = NDArray[np.bool_]
+Test = Callable[[Array], Mask]
+
+# Rejection sampling gives up below this rate of acceptance.
+_RAREST = 1 / 200
+_FEWEST_POINTS = 20
+_FINEST_COV = 0.03
+_FEWEST_STAGE_CALLS = 2000
+_MOST_OF_THE_REST = 0.85
+
+
+@dataclass(frozen=True, eq=False)
+class Region(Box):
+    """The designs that pass `test`, within the bounds and the deterministic constraints.
+
+    Attributes
+    ----------
+    origin, axes
+        The region lies in the tilted box `origin + s @ axes`, with `s` in the unit cube.
+    points
+        Uniform designs in the region. A share of them measures a share of its volume.
+    """
+
+    oracle: Oracle
+    origin: Array
+    axes: Array
+    test: Test
+    points: Array
+
+    @staticmethod
+    def of(
+        oracle: Oracle,
+        rng: np.random.Generator,
+        test: Test = lambda x: np.ones(len(x), dtype=bool),
+        sample: Array | None = None,
+    ) -> "Region | None":
+        """Return the region, which `sample` fills if given; None if it is too thin to be hit."""
+        origin, axes = oracle.lower, np.diag(oracle.upper - oracle.lower)
+        if sample is not None:
+            if len(sample) <= 2 * oracle.n_design:
+                return None
+            origin, axes = _tilted_box(sample, oracle.upper - oracle.lower)
+        count = int(np.clip(oracle.budget // 50, 100, 2000))
+        points, tried = np.empty((0, oracle.n_design)), 0
+        while len(points) < count and len(points) + _FEWEST_POINTS > _RAREST * tried:
+            x = origin + rng.random((count, oracle.n_design)) @ axes
+            points = np.vstack([points, x[_inside(oracle, test, x)]])[:count]
+            tried += count
+        if len(points) < _FEWEST_POINTS or not np.ptp(points, axis=0).all():
+            return None
+        bounds = points.min(axis=0), points.max(axis=0), tuple(oracle.catalogues)
+        return Region(*bounds, oracle, origin, axes, test, points)
+
+    def designs(self, u: Array) -> Array:
+        """Map rows of standard normals to uniform designs, so that no call is spent outside."""
+        x: Array = self.origin + scipy.special.ndtr(u) @ self.axes
+        outside = ~_inside(self.oracle, self.test, x)
+        # The late digits of u choose a substitute: as good as random, yet a function of u.
+        x[outside] = self.points[(np.abs(u[outside, 0]) * 1e9 % len(self.points)).astype(int)]
+        return x
+
+    def whitened(self, x: Array) -> Array:
+        """Return coordinates in which the region has zero mean and unit covariance."""
+        own = self.unit(self.points)
+        root = np.linalg.cholesky(np.atleast_2d(np.cov(own.T)) + 1e-12 * np.eye(own.shape[1]))
+        z: Array = np.linalg.solve(root, (self.unit(x) - own.mean(axis=0)).T).T
+        return z
+
+    def centre(self, chosen: Mask) -> Array:
+        """Return the centroid of the chosen points or, if it is outside, the nearest of them."""
+        points = self.points[chosen]
+        mean: Array = points.mean(axis=0)
+        if _inside(self.oracle, self.test, mean[None])[0]:
+            return mean
+        return np.array(points[np.linalg.norm((points - mean) / self.width, axis=1).argmin()])
+
+    def costs(self, rng: np.random.Generator) -> Array:
+        """Return the cost at each point, with the expected loss as a fitted quadratic."""
+        oracle = self.oracle
+        u = loss_samples(oracle, rng, oracle.budget // (500 * oracle.n_design))
+        loss = loss_model(oracle, self, rng, u)
+        return np.array([oracle.cost(x) + (loss(x) if loss else 0.0) for x in self.points])
+
+    def failures(
+        self, rng: np.random.Generator, calls: float, samples: int | None
+    ) -> list[Augmented]:
+        """Simulate for about `calls`, unless `samples` a level are prescribed."""
+        oracle, subset = self.oracle, Reliability(self.oracle, "subset")
+        min_pf = IRRELEVANT * subset.typical_pf
+        # All constraints but one may be far under their targets, and so take more levels.
+        deeper = oracle.effort("subset", min_pf).calls / subset.calls_per_sample
+        overrun = deeper - (deeper - 1) / len(oracle.target_pf)
+        calls = min(calls, _MOST_OF_THE_REST * oracle.remaining / overrun)
+        size = samples or subset.samples_for_calls(calls, _FINEST_COV)
+        return simulate(oracle, self, rng, size, min_pf=min_pf)
+
+
+def affordable_stages(calls: float, most: int) -> int:
+    """Return how many stages these calls are worth splitting into."""
+    return min(most, max(2, int(calls // _FEWEST_STAGE_CALLS)))
+
+
+def _inside(oracle: Oracle, test: Test, x: Array) -> Mask:
+    inside: Mask = np.asarray(np.all((oracle.lower <= x) & (x <= oracle.upper), axis=1))
+    inside[inside] = test(x[inside])
+    if "constraints" in oracle.features:
+        inside[inside] = [oracle.constraints(row).max() <= 0 for row in x[inside]]
+    return inside
+
+
+def _tilted_box(sample: Array, ranges: Array) -> tuple[Array, Array]:
+    """Enclose the sample along its principal axes, with room for the corners that it missed."""
+    scaled = sample / ranges
+    directions = np.linalg.eigh(np.atleast_2d(np.cov(scaled.T)))[1]
+    along = scaled @ directions
+    width = np.ptp(along, axis=0)
+    low = along.min(axis=0) - 0.1 * width
+    return directions @ low * ranges, 1.2 * width[:, None] * directions.T * ranges
