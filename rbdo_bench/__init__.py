@@ -1,8 +1,10 @@
 """rbdo-bench: verified problems, faithful methods and one honest count for RBDO.
 
-The names in `__all__` are the public interface. Sub-modules are internal.
+The names in `__all__` are the public interface, with those of `toolkit` and `testing`. Other
+sub-modules are internal.
 """
 
+from . import toolkit as toolkit
 from .arrays import Array
 from .compiled import kernel
 from .errors import AnalysisError, BudgetExhausted, InputError

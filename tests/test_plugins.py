@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import rbdo_bench as rb
+from rbdo_bench import toolkit
 
 from .toys import ramp
 
@@ -88,8 +89,8 @@ def test_plug_ins_use_the_public_interface_only(folder):
             elif isinstance(node, ast.ImportFrom) and node.module.startswith(
                 ("rbdo_bench", "problems", "methods")
             ):
-                assert node.module == "rbdo_bench", path
-                assert {alias.name for alias in node.names} <= set(rb.__all__), path
+                public = {"rbdo_bench": rb, "rbdo_bench.toolkit": toolkit}[node.module]
+                assert {alias.name for alias in node.names} <= set(public.__all__), path
             elif isinstance(node, ast.Attribute):
                 owner = ast.unparse(node.value).rpartition(".")[2]
                 assert owner != "rb" or node.attr in rb.__all__, path

@@ -1,5 +1,9 @@
 """Options that several sub-commands share."""
 
+import math
+import os
+from contextlib import suppress
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -8,6 +12,8 @@ from ..errors import unknown, whole_number
 from ..execution.pool import MOST_JOBS
 from ..plugins.settings import parse_value
 from ..scoring.tiers import TIERS
+
+_CGROUP = Path("/sys/fs/cgroup")
 
 
 def _checked_jobs(jobs: int | None) -> int | None:
@@ -45,6 +51,10 @@ def count(text: str, what: str) -> int:
 
 def default_jobs() -> int:
     """Return the cores that this process may use, container limits included, up to 4."""
-    import loky
-
-    return min(int(loky.cpu_count()), 4)
+    affinity = getattr(os, "sched_getaffinity", None)
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with suppress(OSError, ValueError):  # no container, or one without a limit
+            quota, period = " ".join((_CGROUP / name).read_text() for name in files).split()
+            cores = min(cores, math.ceil(int(quota) / int(period)) if int(quota) > 0 else cores)
+    return min(cores, 4)

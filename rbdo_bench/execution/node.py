@@ -10,6 +10,7 @@ import signal
 import sys
 import tempfile
 import threading
+import time
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,8 @@ from .shipping import Sources, importable
 
 # After this long a process is ended, since a killed study never says that it is over.
 _IDLE_SECONDS = 30.0
+# Between two questions to the scheduler, which hundreds of workers may be asking.
+_ASKING_SECONDS = 1.0
 
 
 class _Seat:
@@ -69,14 +72,27 @@ def dismiss(study: str, only: _Seat | None = None) -> None:
         seat.close()
 
 
+class _Abandonment:
+    """Says whether the scheduler has stopped waiting for a task, as when its study was killed."""
+
+    def __init__(self, worker: str, task: str) -> None:
+        self._worker, self._task, self._asked = worker, task, time.monotonic()
+
+    def __call__(self) -> bool:
+        if time.monotonic() - self._asked < _ASKING_SECONDS:
+            return False
+        self._asked = time.monotonic()
+        try:
+            client: Any = distributed.get_client()
+            return self._task not in client.processing([self._worker])[self._worker]
+        except Exception:  # the scheduler is gone, or has dropped this worker
+            return True
+
+
 def do(study: str, setting: bytes, call: bytes, parts: dict[str, bytes]) -> bytes | str:
     """Return a job's pickled outcome, or else why the study cannot go on."""
     node: Any = distributed.get_worker()
-    task = node.state.tasks[node.get_current_task()]
-
-    def abandoned() -> bool:
-        return task.state == "cancelled" or node.status.name in ("closing", "closed")
-
+    abandoned = _Abandonment(node.address, node.get_current_task())
     seat, parcel = _take(study) or _Seat(study, *pickle.loads(setting)), Parcel(call, parts)
     try:
         outcome = seat.worker.do(parcel, abandoned)

@@ -1,7 +1,7 @@
 """Refusing a problem whose statement is malformed or contradicts itself."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -10,11 +10,11 @@ from ..errors import InputError, check_flag, unknown, whole_number
 from .capabilities import Gradients, Influence, LinearResponse
 from .reference import Reference
 
-if TYPE_CHECKING:
-    from .problem import Problem
+# A `Problem` in the making, whose fields may still hold anything.
+Statement: TypeAlias = Any
 
 
-def check_types(problem: "Problem") -> None:
+def check_types(problem: Statement) -> None:
     if not isinstance(problem.name, str) or not problem.name.strip():
         raise InputError(f"a problem's name must be some text, got {problem.name!r}")
     if not isinstance(problem.design, Sequence):
@@ -41,7 +41,7 @@ def check_types(problem: "Problem") -> None:
         whole_number(problem.modes, "modes")
 
 
-def check_reliability(problem: "Problem") -> None:
+def check_reliability(problem: Statement) -> None:
     targets, costs = problem._targets, problem._failure_costs
     if targets is not None and not np.all((targets > 0) & (targets < 1)):
         raise InputError(f"target_pf must lie in (0, 1), got {brief(targets)}")
@@ -55,7 +55,7 @@ def check_reliability(problem: "Problem") -> None:
         raise InputError(f"gaps must be three positive, ascending numbers, got {problem.gaps!r}")
 
 
-def check_mode_count(problem: "Problem", modes: int | None) -> None:
+def check_mode_count(problem: Statement, modes: int | None) -> None:
     """Refuse targets or failure costs whose number does not fit `modes`, where that is known."""
     for name, values in (("target_pf", problem._targets), ("failure_cost", problem._failure_costs)):
         if values is None or len(values) == 1:
@@ -67,7 +67,7 @@ def check_mode_count(problem: "Problem", modes: int | None) -> None:
         modes = len(values)
 
 
-def check_capabilities(problem: "Problem") -> None:
+def check_capabilities(problem: Statement) -> None:
     if problem.gradients is not None:
         whole_number(problem.gradients.extra_calls, "a gradient's extra_calls", 0)
         if problem._inputs.depend_on_design:

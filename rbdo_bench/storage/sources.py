@@ -9,7 +9,7 @@ import sys
 import sysconfig
 from collections.abc import Iterable
 from importlib import metadata
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from .syntax import spelt
@@ -54,7 +54,15 @@ def is_library(module: str | None) -> bool:
     if top == "rbdo_bench" or top in sys.builtin_module_names:
         return True
     path = getattr(sys.modules.get(name), "__file__", None) if name in sys.modules else _file(top)
-    return name != "__main__" and (path or "").startswith(_LIBRARY_FOLDERS)
+    return name != "__main__" and lies_in_a_library(Path(path or ""))
+
+
+def lies_in_a_library(
+    file: PurePath, folders: Iterable[str] = _LIBRARY_FOLDERS, prefix: str = sys.prefix
+) -> bool:
+    """Compare whole names, in any case on Windows, where `site` also lists Python's own folder."""
+    kind = type(file)
+    return any(kind(each) != kind(prefix) and file.is_relative_to(each) for each in folders)
 
 
 def _file(module: str) -> str | None:

@@ -4,6 +4,7 @@ import pickle
 import subprocess
 import sys
 import types
+from pathlib import PureWindowsPath
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ import pytest
 import rbdo_bench as rb
 from rbdo_bench.problems import references
 from rbdo_bench.storage.fingerprint import fingerprint, same_code
+from rbdo_bench.storage.sources import lies_in_a_library
 from rbdo_bench.studies.entrants import Entrants
 
 IMPORTS = """import collections, dataclasses, enum, functools, os, pathlib, threading
@@ -180,3 +182,17 @@ def test_a_ufunc_that_a_plug_in_is_first_to_import_is_sent_as_its_library_s(tmp_
     )
     sent = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path)
     assert pickle.loads(sent)() == 0.5
+
+
+@pytest.mark.parametrize(
+    ("file", "expected"),
+    [
+        (r"c:\env\lib\site-packages\numpy\__init__.py", True),
+        ("C:/env/Lib/json/decoder.py", True),
+        (r"C:\env\Library of mine\helper.py", False),
+        (r"C:\env\project\helper.py", False),
+    ],
+)
+def test_libraries_are_told_by_their_windows_paths(file, expected):
+    folders = [r"C:\env", r"C:\env\Lib", r"C:\env\Lib\site-packages"]
+    assert lies_in_a_library(PureWindowsPath(file), folders, r"C:\env") is expected
