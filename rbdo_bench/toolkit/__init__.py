@@ -30,6 +30,7 @@ from .relaxation import relaxed
 from .reliability import IRRELEVANT, Reliability, Samples
 from .schedule import SampleSchedule
 from .search_region import Mask, Region, Test, affordable_stages
+from .sphere import lowest_on_sphere
 from .sqp import Iterates, Slack, Sqp
 from .subproblem import Subproblem
 from .tempering import Energy, Level, Sampler, effective_size
@@ -93,6 +94,7 @@ __all__ = [
     "log_slopes",
     "loss_model",
     "loss_samples",
+    "lowest_on_sphere",
     "margins_at",
     "mean_loss",
     "mean_loss_and_gradient",
