@@ -14,7 +14,8 @@ from ..model.estimate import Effort, Estimate, scarcity_warnings, side_by_side, 
 from ..model.tail import TailRecorder
 from ..model.units import Units
 from ..plugins.registry import estimator
-from ..toolkit.mixture import Mixture, effective_size, fit_mixture
+from ..toolkit.mixture import Mixture, fit_mixture
+from ..toolkit.weights import effective_sample_size
 from .common.lost_regions import with_lost_regions
 
 # More samples than this teach a level little, and would not fit in flat memory.
@@ -101,7 +102,7 @@ def _search(
     for _ in range(_MOST_LEVELS):
         elite = _elite(g, wanted, threshold)
         threshold = g[elite].max()
-        probability, worth = weights[elite].sum() / size, effective_size(weights[elite])
+        probability, worth = weights[elite].sum() / size, effective_sample_size(weights[elite])
         if worth >= 20:
             bound = min(bound, probability * math.exp(3 / math.sqrt(worth)))
         idle = 0 if probability < reached / 2 and not elite.all() else idle + 1

@@ -13,8 +13,9 @@ import numpy as np
 
 from ..arrays import Array, batches
 from ..toolkit.chains import Chains, Level
-from ..toolkit.mixture import Mixture, effective_size
+from ..toolkit.mixture import Mixture
 from ..toolkit.noise import standard_normals
+from ..toolkit.weights import effective_sample_size
 
 # At the last, a plane twelve standard deviations away is hit once in a thousand samples.
 _INFLATIONS = (1.25, 1.5, 2.0, 2.5, 3.0, 4.0)
@@ -121,7 +122,7 @@ def _refined(mixture: Mixture, u: Array, weights: Array) -> Mixture:
         mine = weights[labels == label] / weights[labels == label].max()
         mine = np.minimum(mine, mine.mean() * math.sqrt(len(mine)))
         step = mine @ u[labels == label] / mine.sum() - centres[label]
-        noise = len(step) / effective_size(mine)
+        noise = len(step) / effective_sample_size(mine)
         centres[label] += step * (1 - noise / max(noise, step @ step))
     variance = float(weights @ np.mean(u**2, axis=1))
     return _covering(centres, variance, np.bincount(labels, weights, len(centres)))

@@ -8,6 +8,7 @@ from .discrete_inputs import discrete_inputs
 from .domain import Domain, extended, unanswered
 from .explicit import Model, loss_model, solve_explicit
 from .first_order import BEYOND_FIRST_ORDER, FAR, MAX_INPUTS, MAX_VARIABLES, Searches, target_beta
+from .gaussian_process import GaussianProcess
 from .landscape import Landscape
 from .last_check import last_check
 from .local_models import (
@@ -33,9 +34,10 @@ from .search_region import Mask, Region, Test, affordable_stages
 from .sphere import lowest_on_sphere
 from .sqp import Iterates, Slack, Sqp
 from .subproblem import Subproblem
-from .tempering import Energy, Level, Sampler, effective_size
+from .tempering import Energy, Level, Sampler
 from .terms import modes_of_constraints, risk, rounding
 from .verdicts import Verdicts, log_error
+from .weights import effective_sample_size
 
 __all__ = [
     "BEYOND_FIRST_ORDER",
@@ -53,6 +55,7 @@ __all__ = [
     "CycleReliability",
     "Domain",
     "Energy",
+    "GaussianProcess",
     "Iterates",
     "Landscape",
     "Level",
@@ -82,7 +85,7 @@ __all__ = [
     "breaches",
     "convex_linearization",
     "discrete_inputs",
-    "effective_size",
+    "effective_sample_size",
     "equalities",
     "extended",
     "feasible_points",

@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from ..arrays import Array
+from .weights import effective_sample_size
 
 # Defensive shares: the inputs' own law bounds the weights, and a wider one looks all around.
 NOMINAL_SHARE = 0.05
@@ -89,12 +90,6 @@ def fit_mixture(u: Array, g: Array, weights: Array, elite: Array) -> Mixture:
     )
 
 
-def effective_size(weights: Array) -> float:
-    """Return the number of equal samples that these are worth."""
-    relative = weights / max(weights.max(), 1e-300)
-    return float(relative.sum() ** 2 / max(np.sum(relative**2), 1.0))
-
-
 def _component(u: Array, weights: Array, axis: Array) -> tuple[Array, float]:
     """Return the weighted mean and variance, less what sampling noise would put into them.
 
@@ -102,7 +97,7 @@ def _component(u: Array, weights: Array, axis: Array) -> tuple[Array, float]:
     with the inputs. So the mean is trusted along `axis`, and shrunk across it (James and Stein).
     """
     weights = np.minimum(weights, weights.mean() * math.sqrt(len(u)))
-    weights, size = weights / weights.sum(), effective_size(weights)
+    weights, size = weights / weights.sum(), effective_sample_size(weights)
     inputs, mean = u.shape[1], weights @ u
     across = mean - (mean @ axis) * axis
     noise = max(0, inputs - 3) / size * float(np.mean(weights @ (u - mean) ** 2))
@@ -147,7 +142,9 @@ def _longest_axis(u: Array, weights: Array) -> tuple[float, Array]:
     inputs, centred = u.shape[1], u - np.average(u, axis=0, weights=weights)
     covariance = centred.T @ (centred * (weights / weights.sum())[:, None])
     variance, axis = scipy.linalg.eigh(covariance, subset_by_index=[inputs - 1] * 2)
-    noise = (1 + math.sqrt(inputs / effective_size(weights))) ** 2  # Marchenko and Pastur's edge
+    noise = (
+        1 + math.sqrt(inputs / effective_sample_size(weights))
+    ) ** 2  # Marchenko and Pastur's edge
     if inputs > 2 * _MOST_REGIONS:  # a shell all around the origin is better left in one piece
         noise *= max(1.0, float(np.trace(covariance)) / inputs)
     return float(variance[0] / noise), centred @ axis[:, 0]

@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from ..arrays import Array
+from .weights import effective_sample_size
 
 # exp(-_FROZEN) counts as 0.
 _FROZEN = 50.0
@@ -65,7 +66,7 @@ class Level:
         """
         centred = self.points - weights @ self.points
         copies = np.unique(self.points, axis=0, return_inverse=True)[1].ravel()
-        distinct = effective_size(np.bincount(copies, weights))
+        distinct = effective_sample_size(np.bincount(copies, weights))
         scatter = distinct * (weights * centred.T) @ centred + self.covariance / 2
         covariance = scatter / (distinct + 1) + 1e-14 * np.eye(len(scatter))
         return replace(self, weights=weights, covariance=covariance)
@@ -81,10 +82,6 @@ class Level:
 Sampler: TypeAlias = Callable[[Level, Energy, int], Level]
 
 
-def effective_size(weights: Array) -> float:
-    return float(weights.sum() ** 2 / (weights**2).sum())
-
-
 def cooling_step(energies: Array, effective_share: float) -> float:
     """Return the rise in 1 / T whose importance weights keep this share of the sample size.
 
@@ -95,7 +92,10 @@ def cooling_step(energies: Array, effective_share: float) -> float:
         return 0.0
 
     def surplus(log_step: float) -> float:
-        return effective_size(np.exp(-np.exp(log_step) * excess)) / len(excess) - effective_share
+        return (
+            effective_sample_size(np.exp(-np.exp(log_step) * excess)) / len(excess)
+            - effective_share
+        )
 
     gap = max(excess[excess > 0].min(), 1e-30 * excess.max())
     low, high = np.log(1e-12 / excess.max()), np.log(_FROZEN / gap)

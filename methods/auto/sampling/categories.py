@@ -7,7 +7,7 @@ import scipy
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import discrete_inputs, effective_size
+from rbdo_bench.toolkit import discrete_inputs, effective_sample_size
 
 from .proposals import Clusters, Mixture
 
@@ -45,7 +45,7 @@ class Categories(Clusters):
             self.jumps[i] = grid[1:][np.diff(values) != 0]
 
     def fit(self, z: Array, weights: Array, rng: np.random.Generator) -> Mixture:
-        tables, continuous, size = {}, z.copy(), effective_size(weights)
+        tables, continuous, size = {}, z.copy(), effective_sample_size(weights)
         for i, jumps in self.jumps.items():
             true = np.diff(scipy.special.ndtr(np.r_[-np.inf, jumps, np.inf]))
             seen = np.bincount(np.searchsorted(jumps, z[:, i]), weights / weights.sum(), len(true))

@@ -6,7 +6,7 @@ import numpy as np
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import effective_size, extended
+from rbdo_bench.toolkit import effective_sample_size, extended
 
 from .categories import Categories
 from .proposals import FEW_INPUTS, Clusters, Learner, choose_learner
@@ -182,7 +182,7 @@ class TailSampler:
         count = min(max(wanted, len(run.g) // 8), len(run.u))
         weights = run.weights[:count] + 1e-300
         weights = np.minimum(weights, weights.mean() * np.sqrt(count))
-        lesson = run.u[:count] @ self._learner.basis.T, weights * effective_size(weights)
+        lesson = run.u[:count] @ self._learner.basis.T, weights * effective_sample_size(weights)
         lesson = lesson[0], lesson[1] / weights.sum()
         # Lessons from short of the level are only stepping stones.
         kept = self._lessons[-2:] if self._reached else []

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from rbdo_bench import Array
-from rbdo_bench.toolkit import effective_size
+from rbdo_bench.toolkit import effective_sample_size
 
 # Up to this many inputs, none needs screening out.
 FEW_INPUTS = 20
@@ -81,7 +81,7 @@ class Clusters:
 
     def fit(self, z: Array, weights: Array, rng: np.random.Generator) -> Mixture:
         weights = weights / weights.sum()
-        count = int(np.clip(effective_size(weights) / z.shape[1], 2, _MOST_CLUSTERS))
+        count = int(np.clip(effective_sample_size(weights) / z.shape[1], 2, _MOST_CLUSTERS))
         centres = z[rng.choice(len(z), 1, p=weights)]
         for _ in range(count - 1):  # seeds far apart, so that no region of failure goes without
             far = scipy.spatial.distance.cdist(z, centres).min(axis=1) ** 4 * weights + 1e-300
@@ -125,7 +125,7 @@ class Bursts:
         smooth, weights = scipy.ndimage.gaussian_filter1d, weights / weights.sum()
         (band, steps), half = self._to_series.shape, len(self._pattern) // 2
         series = np.pad(z[:, :band] @ self._to_series, ((0, 0), (half, half)))
-        noise = band / steps / effective_size(weights)
+        noise = band / steps / effective_sample_size(weights)
         for _ in range(self._sweeps):
             belongs = _posterior(z[:, :band], self._centres(), self._shares)[0] * weights[:, None]
             aligned = (belongs[:, :steps] - belongs[:, steps:]).T @ series
