@@ -20,6 +20,7 @@ def _without_answers(problem: Problem) -> Problem:
         object.__setattr__(blind, name, None)
     for name in ("name", "description"):
         object.__setattr__(blind, name, "")
+    object.__setattr__(blind, "tags", ())
     return blind
 
 

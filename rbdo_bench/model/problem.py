@@ -14,6 +14,7 @@ from .capabilities import CAPABILITIES, Gradients, Influence, LinearResponse
 from .constraints import Constraints
 from .inputs import Laws, RandomInputs
 from .reference import Reference
+from .tags import all_tags
 from .validation import check_capabilities, check_reliability, check_types
 from .variables import Continuous, DesignSpace, Discrete
 
@@ -94,6 +95,9 @@ class Problem:
         `x ->` a 2-D array of densities in [0, 1], top row first and NaN outside the structure.
     description
         What `rbdo-bench describe` says.
+    tags
+        What makes the problem hard, such as "several regions". The tags that follow from the
+        statement (sizes, rarity, "system", "discrete" and so on) are added.
     """
 
     name: str
@@ -124,6 +128,7 @@ class Problem:
     gaps: tuple[float, float, float] = (0.01, 0.05, 0.10)
     picture: Callable[[Array], Array] | None = None
     description: str = ""
+    tags: Sequence[str] = ()
 
     _space: DesignSpace = field(init=False)
     _inputs: RandomInputs = field(init=False)
@@ -154,6 +159,9 @@ class Problem:
         self._name_arguments()
         check_reliability(self)
         check_capabilities(self)
+        sizes, moving = (self.n_design, self.n_random), self._inputs.depend_on_design
+        target = None if self._targets is None else float(self._targets.min())
+        object.__setattr__(self, "tags", all_tags(self.tags, *sizes, target, self.features, moving))
 
     def _name_arguments(self) -> None:
         for role, arguments in _ARGUMENTS.items():

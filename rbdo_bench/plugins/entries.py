@@ -77,6 +77,8 @@ class ProblemFamily(Entry):
     kind = "problem"
     arguments = ()
 
+    instances: bool = False
+
     def build(self) -> Problem:
         problem = self.function(**self.settings)
         if not isinstance(problem, Problem):

@@ -106,12 +106,16 @@ def _names(names: str | Iterable[str]) -> tuple[str, ...]:
     return (names,) if isinstance(names, str) else tuple(names)
 
 
-def problem(name: str, *, quick: bool = False) -> Callable[[Function], Function]:
+def problem(
+    name: str, *, quick: bool = False, instances: bool = False
+) -> Callable[[Function], Function]:
     """Register a function that returns a `Problem`; its keyword-only arguments are settings.
 
-    `quick` puts the problem in the shoot-out that `rbdo-bench run` plays by default.
+    `quick` puts the problem in the shoot-out that `rbdo-bench run` plays by default. With
+    `instances`, the setting `instance` (default None) draws one of many problems of a kind, and
+    repetition r of a study runs instance r unless the setting is given.
     """
-    return _decorator(PROBLEMS, name, quick=quick)
+    return _decorator(PROBLEMS, name, quick=quick, instances=instances)
 
 
 def method(
