@@ -14,8 +14,9 @@ from ..model.estimate import Effort, Estimate, scarcity_warnings, side_by_side, 
 from ..model.tail import TailRecorder
 from ..model.units import Units
 from ..plugins.registry import estimator
-from ..toolkit.mixture import Mixture, fit_mixture
+from ..toolkit.mixture import GaussianMixture
 from ..toolkit.weights import effective_sample_size
+from .common.cross_entropy import fit_mixture, is_crowded, widened
 from .common.lost_regions import with_lost_regions
 
 # More samples than this teach a level little, and would not fit in flat memory.
@@ -77,7 +78,7 @@ def ce_is(
         mixture, bound = _search(margin, u, units.margins(g)[:, j], elite, min_pf, search_rng)
         part, failed = _integrate(oracle, margin, mixture, samples, bound, final_rng)
         parts.append(with_lost_regions(oracle, margin, part, failed, size, final_rng))
-        if mixture.crowded and part.pf[0] and part.cov[0] > _COVERED_COV:
+        if is_crowded(mixture) and part.pf[0] and part.cov[0] > _COVERED_COV:
             parts[-1] = replace(parts[-1], warnings=(*parts[-1].warnings, _CROWDED))
     found = side_by_side(parts)
     warnings = found.warnings + tuple(scarcity_warnings(found.pf, found.cov))
@@ -91,10 +92,10 @@ def _search(
     share: float,
     min_pf: float,
     rng: np.random.Generator,
-) -> tuple[Mixture, float]:
+) -> tuple[GaussianMixture, float]:
     """Return an importance density, and an upper bound on Pf from the levels on the way to it."""
     size, wanted = len(g), max(2, round(share * len(g)))
-    mixture, weights = Mixture.nominal(u.shape[1]), np.ones(size)
+    mixture, weights = GaussianMixture.standard(u.shape[1]), np.ones(size)
     if np.count_nonzero(g <= 0) >= wanted:
         return mixture, 1.0
     bound = 1.0 if np.any(g <= 0) else zero_failure_bound(size)
@@ -109,7 +110,7 @@ def _search(
         reached = reached if idle else probability
         if idle > _PATIENCE:
             break
-        mixture = mixture.widened() if elite.all() else fit_mixture(u, g, weights, elite)
+        mixture = widened(mixture) if elite.all() else fit_mixture(u, g, weights, elite)
         if np.count_nonzero(g <= 0) >= wanted or reached < min_pf:
             break
         u, weights = mixture.draw(rng, size)
@@ -130,7 +131,7 @@ def _elite(g: Array, wanted: int, previous: float) -> Array:
 def _integrate(
     oracle: Oracle,
     margin: Callable[[Array], Array],
-    mixture: Mixture,
+    mixture: GaussianMixture,
     samples: int,
     bound: float,
     rng: np.random.Generator,

@@ -14,8 +14,9 @@ from ..model.estimate import Effort, Estimate, Failures, pooled, side_by_side, z
 from ..model.tail import TailRecorder
 from ..model.units import Units
 from ..plugins.registry import estimator
-from ..toolkit.chains import Chains, Level, Sampler
+from ..toolkit.chains import Sampler
 from ..toolkit.noise import standard_normals
+from ..toolkit.subset import SubsetSimulation
 from .common.lost_regions import with_lost_regions
 
 # A level of more numbers than this (64 MB) is split into independent runs.
@@ -83,12 +84,15 @@ def subset(
         parts = []
         for j, stream in enumerate(run_rng.spawn(len(oracle.target_pf))):
             modes = slice(None) if oracle.system else slice(j, j + 1)
-            level = Level(u, g[:, modes], np.arange(size), size)
-            chains = Chains(_margins_of(oracle, x, modes), sampler)
-            part, failed = _descend(level, chains, units, p0, min_pf, stream, oracle.n_augmented)
+            margins = _margins_of(oracle, x, modes)
+            levels = SubsetSimulation(
+                margins, u, g[:, modes], p0=p0, sampler=sampler, units=units.of_modes
+            )
+            part, failed = _descend(levels, p0, min_pf, stream, oracle.n_augmented)
             if not oracle.n_augmented:
-                margin = _lowest(chains.margin, units)
-                part = with_lost_regions(oracle, margin, part, failed, size, stream)
+                part = with_lost_regions(
+                    oracle, _lowest(margins, units), part, failed, size, stream
+                )
             parts.append(part)
         runs.append(side_by_side(parts))
     found = pooled(runs)
@@ -107,42 +111,30 @@ def _lowest(margins: Callable[[Array], Array], units: Units) -> Callable[[Array]
 
 
 def _descend(
-    level: Level,
-    chains: Chains,
-    units: Units,
-    p0: float,
-    min_pf: float,
-    rng: np.random.Generator,
-    augmented: int,
+    level: SubsetSimulation, p0: float, min_pf: float, rng: np.random.Generator, augmented: int
 ) -> tuple[Estimate, Array]:
-    """Return one constraint's estimate and its failed samples; `level` has a column a mode."""
-    size, reached, variance = len(level.g), 1.0, 0.0
-    g, thresholds = units.margins(level.g)[:, 0], np.full(level.g.shape[1], np.inf)
-    wanted = max(1, round(p0 * size))
-    recorder = TailRecorder(level.u.shape[1])
+    """Return one constraint's estimate and its failed samples."""
+    size, variance = len(level.g), 0.0
+    wanted, recorder = max(1, round(p0 * size)), TailRecorder(level.u.shape[1])
     # Ties can make a level gain less than p0, so the levels have a cap of their own.
     for _ in range(2 * math.ceil(math.log(min_pf) / math.log(p0))):
-        if np.count_nonzero(g <= 0) >= wanted or reached * p0 < min_pf * (1 - 1e-9):
+        if np.count_nonzero(level.g <= 0) >= wanted or level.probability * p0 < min_pf * (1 - 1e-9):
             break
-        thresholds = _thresholds(level.g, units, wanted, thresholds)
-        kept = np.any(level.g <= thresholds, axis=1)
+        kept = level.seeds
         # On a plateau, waiting for a first failure would bias the estimate upwards.
-        if kept.all() or np.all(g[kept] <= 0):
+        if kept.all() or np.all(level.g[kept] <= 0):
             break
-        recorder.add(level.u, g, reached / size, keep=~kept)
-        reached *= float(kept.mean())
+        recorder.add(level.u, level.g, level.probability / size, keep=~kept)
         variance += _relative_variance(kept, np.arange(size) % level.chains)
-        level_rng = rng.spawn(1)[0]
-        # Shuffled, so that the longer chains of an uneven split start anywhere.
-        rows = level_rng.permutation(np.flatnonzero(kept))
-        level = Level(level.u[rows], level.g[rows], level.roots[rows], len(rows))
-        level = chains.grow(level, size, thresholds, level_rng)
-        g = units.margins(level.g)[:, 0]
+        level.advance(rng.spawn(1)[0])
+    g, reached = level.g, level.probability
     recorder.add(level.u, g, reached / size)
     failed, tails = g <= 0, [recorder.tail()]
     weights = np.full(failed.sum(), reached / size)
     failures = (
-        [Failures(level.u[failed, :augmented], weights, level.roots[failed])] if augmented else []
+        [Failures(level.u[failed, :augmented], weights, level.families[failed])]
+        if augmented
+        else []
     )
     if not failed.any():
         # Only the chains, not their steps, are taken as independent trials.
@@ -150,42 +142,10 @@ def _descend(
         bound = min(bound, zero_failure_bound(size))
         return Estimate(0.0, bound=bound, tails=tails, failures=failures), level.u[failed]
     variance += _relative_variance(failed, np.arange(size) % level.chains)
-    families = np.bincount(level.roots[failed], minlength=size) / failed.sum()
+    families = np.bincount(level.families[failed], minlength=size) / failed.sum()
     variance = max(variance, float(np.sum((families - 1 / size) ** 2)))
     found = Estimate(reached * failed.mean(), math.sqrt(variance), tails=tails, failures=failures)
     return found, level.u[failed]
-
-
-def _thresholds(g: Array, units: Units, wanted: int, previous: Array) -> Array:
-    """Return a threshold for each mode, so that about `wanted` samples are within one of them.
-
-    A mode whose margin falls slowly at first may yet be the likeliest, so each keeps some seeds.
-    """
-    modes, lowest = g.shape[1], units.margins(g)[:, 0]
-    if modes == 1:
-        return np.array([_threshold(lowest, wanted)])
-    assert units.of_modes is not None
-    ordered = np.sort(g, axis=0)
-    for count in np.linspace(wanted, math.ceil(wanted / 2), 6).astype(int).tolist():
-        cut = _threshold(lowest, count)
-        # Back in each mode's units, rounding must not move a sample across the cut.
-        dropped = np.where(g / units.of_modes > cut, g, np.inf).min(axis=0)
-        shared = np.minimum(units.of_modes * cut * (1 + 1e-12), np.nextafter(dropped, -np.inf))
-        own = np.nextafter(ordered[count // modes], -np.inf)
-        thresholds = np.clip(np.maximum(shared, own), 0.0, previous)
-        if np.count_nonzero(np.any(g <= thresholds, axis=1)) <= wanted:
-            break
-    return np.asarray(thresholds)
-
-
-def _threshold(g: Array, wanted: int) -> float:
-    """Return the margin up to which samples are kept: `wanted` of them unless there are ties."""
-    first_dropped = float(np.partition(g, wanted)[wanted])
-    below = np.count_nonzero(g < first_dropped)
-    ties_can_stay = bool(np.any(g > first_dropped))
-    if below == 0 or (ties_can_stay and 2 * below < wanted):
-        return first_dropped
-    return float(np.nextafter(first_dropped, -np.inf))
 
 
 def _relative_variance(hit: Array, chain: Array) -> float:

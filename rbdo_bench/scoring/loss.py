@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, batches
 from ..metering.oracle import Oracle
-from ..toolkit.mixture import Mixture
+from ..toolkit.mixture import GaussianMixture
 from . import regions
 
 _FIRST_SAMPLES = 1000
@@ -28,7 +28,7 @@ class MeanLoss:
 
     def __init__(self, oracle: Oracle, x: Array, rng: np.random.Generator) -> None:
         self.oracle, self.x, self.rng = oracle, x, rng
-        self.mixture = Mixture.nominal(oracle.n_random)
+        self.mixture = GaussianMixture.standard(oracle.n_random)
         self.samples, self._typical, self._sum, self._squares = 0, 0.0, 0.0, 0.0
         self._failed, self._failed_squares = np.zeros(1), np.zeros(1)
         self._failure_loss, self._probed = np.full(1, np.nan), False
@@ -92,7 +92,7 @@ class MeanLoss:
                     losses = np.nan_to_num(self._analyse(found.held_out)[1] - self._typical)
                     self._failure_loss[event] = np.abs(losses).mean()
         if mixtures:
-            self.mixture = Mixture(
+            self.mixture = GaussianMixture(
                 np.concatenate([[0.5], *(0.5 * part.shares / len(mixtures) for part in mixtures)]),
                 np.concatenate([part.means for part in (self.mixture, *mixtures)]),
                 np.concatenate([part.variances for part in (self.mixture, *mixtures)]),

@@ -18,7 +18,7 @@ from ..metering.oracle import Oracle
 from ..model.analysis import Analysis
 from ..model.estimate import Estimate
 from ..model.units import Units
-from ..toolkit.mixture import Mixture
+from ..toolkit.mixture import GaussianMixture
 from ..toolkit.noise import standard_normals
 from . import regions
 
@@ -43,7 +43,7 @@ class RareFailures:
         """Pf matters down to about `scale`, and `known` holds failures that were already seen."""
         self.oracle, self.x, self.constraint = oracle, x, constraint
         self.scale, self.size, self.known = scale, size, known
-        self.mixture: Mixture | None = None
+        self.mixture: GaussianMixture | None = None
         self.units: Units | None = None
         self.heaviest = self.typical_weight = self.missed = self.remainder = self.total = 0.0
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from ..arrays import Array, batches
 from ..toolkit.chains import Chains, Level
-from ..toolkit.mixture import Mixture
+from ..toolkit.clustering import cluster_means, k_means, nearest_centre
+from ..toolkit.mixture import GaussianMixture
 from ..toolkit.noise import standard_normals
 from ..toolkit.weights import effective_sample_size
 
@@ -34,7 +35,7 @@ _ROUNDS = 4
 class Regions(NamedTuple):
     """A mixture that covers an event, samples that did not shape it, and its probability."""
 
-    mixture: Mixture
+    mixture: GaussianMixture
     held_out: Array
     probability: float
 
@@ -78,7 +79,10 @@ def locate(
 
 
 def hits(
-    happens: Callable[[Array], Array], mixture: Mixture, samples: int, rng: np.random.Generator
+    happens: Callable[[Array], Array],
+    mixture: GaussianMixture,
+    samples: int,
+    rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """Draw from `mixture`; return the samples at which the event happens, and their weights."""
     found = []
@@ -104,20 +108,20 @@ def _drifted(
     return means, states
 
 
-def _covering(centres: Array, variance: float, masses: Array | float = 0.0) -> Mixture:
+def _covering(centres: Array, variance: float, masses: Array | float = 0.0) -> GaussianMixture:
     """Put a unit Gaussian on each centre, with shares half even and half by `masses`."""
     shares = np.full(len(centres), 1 / len(centres)) + masses
-    return Mixture(
+    return GaussianMixture(
         np.r_[_ALL_AROUND, (1 - _ALL_AROUND) * shares / shares.sum()],
         np.vstack([np.zeros_like(centres[0]), centres]),
         np.r_[variance, np.ones(len(centres))],
     )
 
 
-def _refined(mixture: Mixture, u: Array, weights: Array) -> Mixture:
+def _refined(mixture: GaussianMixture, u: Array, weights: Array) -> GaussianMixture:
     """Move each centre towards the weighted mean of its samples, as far as that is no noise."""
     centres, weights = mixture.means[1:].copy(), weights / weights.sum()
-    labels = _nearest(u, centres)
+    labels = nearest_centre(u, centres)
     for label in np.unique(labels[weights > 0]):
         mine = weights[labels == label] / weights[labels == label].max()
         mine = np.minimum(mine, mine.mean() * math.sqrt(len(mine)))
@@ -128,18 +132,11 @@ def _refined(mixture: Mixture, u: Array, weights: Array) -> Mixture:
     return _covering(centres, variance, np.bincount(labels, weights, len(centres)))
 
 
-def _nearest(u: Array, centres: Array) -> Array:
-    return np.asarray(np.argmax(u @ centres.T - np.sum(centres**2, axis=1) / 2, axis=1))
-
-
 def _clustered(points: Array, count: int) -> Array:
     """Run k-means from the points farthest apart, so that a region with one chain gets a centre."""
     chosen, distances = [0], np.full(len(points), math.inf)
     while len(chosen) < count:
         distances = np.minimum(distances, np.sum((points - points[chosen[-1]]) ** 2, axis=1))
         chosen.append(int(distances.argmax()))
-    centres = points[chosen]
-    for _ in range(3):
-        labels = _nearest(points, centres)
-        centres = np.array([points[labels == label].mean(axis=0) for label in np.unique(labels)])
-    return centres
+    alike, labels = np.ones(len(points)), nearest_centre(points, points[chosen])
+    return cluster_means(points, alike, k_means(points, alike, labels, sweeps=2))

@@ -1,13 +1,14 @@
 """Numerical pieces for writing methods and estimators. The names in `__all__` are public."""
 
-from .augmented import Augmented, simulate
+from .augmented import AugmentedSample
 from .box import Box
+from .catalogues import search_catalogues
 from .constraints import Rows, breaches, equalities, on_equalities, restored
-from .convex import Convex, convex_linearization, reciprocal_origin
+from .convex import ConvexApproximation, reciprocal_origin
 from .discrete_inputs import discrete_inputs
 from .domain import Domain, extended, unanswered
 from .explicit import Model, loss_model, solve_explicit
-from .first_order import BEYOND_FIRST_ORDER, FAR, MAX_INPUTS, MAX_VARIABLES, Searches, target_beta
+from .first_order import FirstOrder
 from .gaussian_process import GaussianProcess
 from .landscape import Landscape
 from .last_check import last_check
@@ -22,7 +23,7 @@ from .local_models import (
     verdict,
 )
 from .loss import balanced_normals, loss_samples, mean_loss, mean_loss_and_gradient
-from .margin_slopes import MarginSlopes, margins_at
+from .mixture import GaussianMixture
 from .move_limits import CycleReliability, Local, MoveLimit, within_move_limits
 from .phases import MOST_STAGES, NOTHING_FEASIBLE, anneal, feasible_points
 from .pure_reliability import only_pf_matters
@@ -30,60 +31,50 @@ from .ranking import Assessor, Candidate, ranked
 from .relaxation import relaxed
 from .reliability import IRRELEVANT, Reliability, Samples
 from .schedule import SampleSchedule
-from .search_region import Mask, Region, Test, affordable_stages
+from .search_region import SearchRegion
 from .sphere import lowest_on_sphere
-from .sqp import Iterates, Slack, Sqp
-from .subproblem import Subproblem
+from .subproblem import ConvexSubproblem
+from .subset import SubsetSimulation
 from .tempering import Energy, Level, Sampler
 from .terms import modes_of_constraints, risk, rounding
 from .verdicts import Verdicts, log_error
-from .weights import effective_sample_size
+from .weights import effective_sample_size, systematic_resample, weighted_quantile
 
 __all__ = [
-    "BEYOND_FIRST_ORDER",
-    "FAR",
     "IRRELEVANT",
-    "MAX_INPUTS",
-    "MAX_VARIABLES",
     "MOST_STAGES",
     "NOTHING_FEASIBLE",
     "Assessor",
-    "Augmented",
+    "AugmentedSample",
     "Box",
     "Candidate",
-    "Convex",
+    "ConvexApproximation",
+    "ConvexSubproblem",
     "CycleReliability",
     "Domain",
     "Energy",
+    "FirstOrder",
+    "GaussianMixture",
     "GaussianProcess",
-    "Iterates",
     "Landscape",
     "Level",
     "Local",
-    "MarginSlopes",
-    "Mask",
     "Model",
     "MoveLimit",
     "Plane",
-    "Region",
     "Reliability",
     "Rows",
     "SampleSchedule",
     "Sampler",
     "Samples",
-    "Searches",
-    "Slack",
-    "Sqp",
-    "Subproblem",
-    "Test",
+    "SearchRegion",
+    "SubsetSimulation",
     "ThresholdCurve",
     "Verdicts",
-    "affordable_stages",
     "anneal",
     "at_stake",
     "balanced_normals",
     "breaches",
-    "convex_linearization",
     "discrete_inputs",
     "effective_sample_size",
     "equalities",
@@ -98,7 +89,6 @@ __all__ = [
     "loss_model",
     "loss_samples",
     "lowest_on_sphere",
-    "margins_at",
     "mean_loss",
     "mean_loss_and_gradient",
     "modes_of_constraints",
@@ -110,10 +100,11 @@ __all__ = [
     "restored",
     "risk",
     "rounding",
-    "simulate",
+    "search_catalogues",
     "solve_explicit",
-    "target_beta",
+    "systematic_resample",
     "unanswered",
     "verdict",
+    "weighted_quantile",
     "within_move_limits",
 ]

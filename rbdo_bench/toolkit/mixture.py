@@ -1,160 +1,81 @@
-"""Mixtures of round Gaussians as importance densities, and their cross-entropy fit."""
+"""Mixtures of Gaussians as importance densities in standard normal space."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from ..arrays import Array
-from .weights import effective_sample_size
 
-# Defensive shares: the inputs' own law bounds the weights, and a wider one looks all around.
-NOMINAL_SHARE = 0.05
-_WIDE_SHARE = 0.1
-# This share of each component is no narrower than the inputs' law, which keeps its tails safe.
-_BROAD_SHARE = 0.4
-_MOST_REGIONS = 12
-# A region is split if the variance on its longest axis reaches this share of what sampling noise
-# can explain. A needless split costs little, but regions that share a component starve each other.
-_TOO_LONG = 0.95
+# A term this far below the largest, in logarithms, is lost in rounding; exp is slow to underflow.
+_NEGLIGIBLE = -60.0
+# exp overflows a little beyond this.
+_LARGEST_LOG = 700.0
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
-    """Gaussians in standard space, each with a share, a mean and one variance for all inputs."""
+class GaussianMixture:
+    """An importance density for standard normal inputs.
+
+    The mean of `weights * f(u)` over its samples estimates the mean of `f` under the inputs' law.
+
+    Attributes
+    ----------
+    shares
+        The probability of each component. They add up to 1.
+    means
+        (components, inputs).
+    variances
+        One for each component, or (components, inputs). Inputs are independent in a component.
+    """
 
     shares: Array
     means: Array
     variances: Array
 
     @staticmethod
-    def nominal(inputs: int) -> "Mixture":
-        """Return the law of the inputs themselves."""
-        return Mixture(np.ones(1), np.zeros((1, inputs)), np.ones(1))
-
-    @property
-    def crowded(self) -> bool:
-        """Whether a fit used all the regions that it may, so that some may share a component."""
-        return len(self.shares) >= 2 + 2 * _MOST_REGIONS
-
-    def widened(self) -> "Mixture":
-        """Spread every component but the first, which is the inputs' law."""
-        inputs = self.means.shape[1]
-        if len(self.shares) == 1:
-            shares = np.array([NOMINAL_SHARE, 1 - NOMINAL_SHARE])
-            return Mixture(shares, np.zeros((2, inputs)), np.ones(2)).widened()
-        wider = self.variances[1:] * (1 + 1.5 / math.sqrt(inputs))
-        return Mixture(self.shares, self.means, np.r_[1.0, wider])
+    def standard(inputs: int) -> "GaussianMixture":
+        """Return the law of the inputs themselves, under which every weight is 1."""
+        return GaussianMixture(np.ones(1), np.zeros((1, inputs)), np.ones(1))
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
-        """Return samples and their weights: the inputs' density over the mixture's."""
-        inputs = self.means.shape[1]
-        chosen = np.cumsum(self.shares)[:-1].searchsorted(rng.random(count))
-        u = rng.standard_normal((count, inputs))
-        u *= np.sqrt(self.variances)[chosen, None]
-        u += self.means[chosen]
+        """Return `count` samples, a row each, and their weights."""
+        u = self.transform(rng.random(count), rng.standard_normal((count, self.means.shape[1])))
         return u, self.weights(u)
 
+    def transform(self, uniforms: Array, normals: Array) -> Array:
+        """Turn your own random or quasi-random numbers into samples.
+
+        Each of the `uniforms` chooses a component, which scales and shifts a row of `normals`.
+        """
+        chosen = np.cumsum(self.shares)[:-1].searchsorted(uniforms)
+        u: Array = normals * np.sqrt(self._variances)[chosen]
+        u += self.means[chosen]
+        return u
+
     def weights(self, u: Array) -> Array:
-        """Return the inputs' density over the mixture's."""
-        inputs, square = self.means.shape[1], np.einsum("ij,ij->i", u, u)
-        distances = square - 2 * self.means @ u.T + np.sum(self.means**2, axis=1)[:, None]
-        logs = (square - distances / self.variances[:, None]) / 2
-        logs += (np.log(self.shares) - inputs / 2 * np.log(self.variances))[:, None]
+        """Return the standard normal density over the mixture's, for each row of `u`."""
+        terms, largest = self._terms(u)
+        return np.asarray(np.exp(np.minimum(-largest, _LARGEST_LOG)) / terms.sum(axis=0))
+
+    def memberships(self, u: Array) -> Array:
+        """Return the probability that each row of `u` came from each component, (n, components)."""
+        terms = self._terms(u)[0]
+        terms /= terms.sum(axis=0)
+        return terms.T
+
+    @property
+    def _variances(self) -> Array:
+        return self.variances.reshape(len(self.shares), -1)
+
+    def _terms(self, u: Array) -> tuple[Array, Array]:
+        """Return each component's part of 1 / weight over the largest part, and ln of that."""
+        variances = self._variances
+        logs = (self.means / variances) @ u.T
+        if np.any(variances != 1):
+            squares = np.einsum("ij,ij->i", u, u)[None] if variances.shape[1] == 1 else u.T**2
+            logs += (1 - 1 / variances) / 2 @ squares
+        offsets = np.sum(self.means**2 / variances + np.log(variances), axis=1) / 2
+        logs += (np.log(np.maximum(self.shares, 1e-300)) - offsets)[:, None]
         largest = logs.max(axis=0)
-        return np.asarray(np.exp(np.minimum(-largest, 700)) / np.exp(logs - largest).sum(axis=0))
-
-
-def fit_mixture(u: Array, g: Array, weights: Array, elite: Array) -> Mixture:
-    """Fit a component to each region of the samples that the mask `elite` selects."""
-    inputs, best = u.shape[1], u[elite]
-    weights = np.maximum(weights[elite] / max(weights[elite].max(), 1e-300), 1e-100)
-    # With levelled weights a minor region still gets a component of its own.
-    centres = _regions(best, np.minimum(weights, np.median(weights)))
-    labels = _nearest_centre(u, centres)
-    parts = []
-    for label in np.unique(labels[elite]):
-        inside, members = labels == label, labels[elite] == label
-        mean, variance = _component(best[members], weights[members], _slope(u[inside], g[inside]))
-        parts.append((weights[members].sum(), mean, variance))
-    # A fixed order keeps the random numbers common to nearby designs.
-    parts.sort(key=lambda part: float(part[1] @ np.cos(np.arange(inputs))))
-    masses, means, variances = (np.array(column) for column in zip(*parts, strict=True))
-    shares = np.sqrt(masses) / np.sqrt(masses).sum() * (1 - NOMINAL_SHARE - _WIDE_SHARE)
-    wide = max(1.0, float(np.average(np.mean(best**2, axis=1), weights=weights)))
-    return Mixture(
-        np.r_[NOMINAL_SHARE, _WIDE_SHARE, np.outer(shares, [_BROAD_SHARE, 1 - _BROAD_SHARE]).flat],
-        np.vstack([np.zeros((2, inputs)), means.repeat(2, axis=0)]),
-        np.r_[1.0, wide, np.column_stack([np.maximum(variances, 1.0), variances]).flat],
-    )
-
-
-def _component(u: Array, weights: Array, axis: Array) -> tuple[Array, float]:
-    """Return the weighted mean and variance, less what sampling noise would put into them.
-
-    Noise of squared length s in the mean multiplies the weights' variance by exp(s), and s grows
-    with the inputs. So the mean is trusted along `axis`, and shrunk across it (James and Stein).
-    """
-    weights = np.minimum(weights, weights.mean() * math.sqrt(len(u)))
-    weights, size = weights / weights.sum(), effective_sample_size(weights)
-    inputs, mean = u.shape[1], weights @ u
-    across = mean - (mean @ axis) * axis
-    noise = max(0, inputs - 3) / size * float(np.mean(weights @ (u - mean) ** 2))
-    if noise > 0:
-        mean = mean - across * noise / max(noise, float(across @ across))
-    offsets, freedom = u - mean, inputs
-    if inputs > 1 and axis.any():  # along the axis the limit cuts the samples off
-        offsets, freedom = offsets - np.outer(offsets @ axis, axis), inputs - 1
-    variance = float(weights @ np.sum(offsets**2, axis=1)) / freedom
-    evidence = freedom * (size - 1)
-    return mean, max(variance, 1e-12) ** (evidence / (evidence + 10))
-
-
-def _slope(u: Array, g: Array) -> Array:
-    """Return the unit vector along which the margins' ranks rise, or zeros if there is none."""
-    ordered = np.sort(g)
-    ranks = (ordered.searchsorted(g, "left") + ordered.searchsorted(g, "right")) / (2 * len(g))
-    centred = u - u.mean(axis=0)
-    gram = centred.T @ centred + 1e-6 * np.eye(u.shape[1])
-    slope: Array = np.linalg.solve(gram, centred.T @ scipy.special.ndtri(ranks))
-    return slope / max(float(np.linalg.norm(slope)), 1e-300)
-
-
-def _regions(u: Array, weights: Array) -> Array:
-    """Return centres, splitting and settling (k-means) until unit Gaussians cover the samples."""
-    labels = np.zeros(len(u), dtype=int)
-    for _ in range(_MOST_REGIONS - 1):
-        groups = [labels == label for label in np.unique(labels)]
-        axes = [_longest_axis(u[group], weights[group]) for group in groups]
-        longest = int(np.argmax([excess for excess, _ in axes]))
-        excess, along = axes[longest]
-        if excess < _TOO_LONG:
-            break
-        labels[np.flatnonzero(groups[longest])[along > 0]] = labels.max() + 1
-        for _ in range(4):
-            labels = _nearest_centre(u, _centres(u, weights, labels))
-    return _centres(u, weights, labels)
-
-
-def _longest_axis(u: Array, weights: Array) -> tuple[float, Array]:
-    """Return the largest variance over that of pure noise, and the coordinates on its axis."""
-    inputs, centred = u.shape[1], u - np.average(u, axis=0, weights=weights)
-    covariance = centred.T @ (centred * (weights / weights.sum())[:, None])
-    variance, axis = scipy.linalg.eigh(covariance, subset_by_index=[inputs - 1] * 2)
-    noise = (
-        1 + math.sqrt(inputs / effective_sample_size(weights))
-    ) ** 2  # Marchenko and Pastur's edge
-    if inputs > 2 * _MOST_REGIONS:  # a shell all around the origin is better left in one piece
-        noise *= max(1.0, float(np.trace(covariance)) / inputs)
-    return float(variance[0] / noise), centred @ axis[:, 0]
-
-
-def _centres(u: Array, weights: Array, labels: Array) -> Array:
-    members = (labels == np.unique(labels)[:, None]) * weights
-    centres: Array = members @ u / members.sum(axis=1, keepdims=True)
-    return centres
-
-
-def _nearest_centre(u: Array, centres: Array) -> Array:
-    return np.asarray(np.argmax(u @ centres.T - np.sum(centres**2, axis=1) / 2, axis=1))
+        logs -= largest
+        return np.exp(np.maximum(logs, _NEGLIGIBLE, out=logs), out=logs), largest

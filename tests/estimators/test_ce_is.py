@@ -3,8 +3,9 @@ import pytest
 from scipy import stats
 
 import rbdo_bench as rb
+from rbdo_bench.estimators.common.cross_entropy import NOMINAL_SHARE, fit_mixture
 from rbdo_bench.estimators.common.limit_states import LIMIT_STATES
-from rbdo_bench.toolkit.mixture import NOMINAL_SHARE, Mixture, fit_mixture
+from rbdo_bench.toolkit import GaussianMixture
 
 from ..toys import oracle_for, standard
 from .test_sampling import assert_unbiased_and_honest
@@ -15,7 +16,9 @@ def hundred_runs(problem, x, **settings):
 
 
 def test_weights_are_the_ratio_of_densities():
-    mixture = Mixture(np.array([0.3, 0.7]), np.array([[0, 0], [2.0, -1]]), np.array([1.5, 0.4]))
+    mixture = GaussianMixture(
+        np.array([0.3, 0.7]), np.array([[0, 0], [2.0, -1]]), np.array([1.5, 0.4])
+    )
     u, weights = mixture.draw(np.random.default_rng(0), 50)
     normal = stats.multivariate_normal
     density = 0.3 * normal([0, 0], 1.5).pdf(u) + 0.7 * normal([2, -1], 0.4).pdf(u)

@@ -11,7 +11,7 @@ from ...arrays import Array
 from ...metering.oracle import Oracle
 from ...model.estimate import Estimate
 from ...model.tail import Tail, TailRecorder
-from ...toolkit.mixture import Mixture
+from ...toolkit.mixture import GaussianMixture
 
 LOST = "the levels missed a failure region, which was added; there may be others"
 UNDEFINED = "the model is undefined at inputs that are about as probable as failure"
@@ -69,7 +69,9 @@ def _behind(
 ) -> tuple[Array, Array]:
     """Return weighted samples of the half-spaces behind the probes that failed at `radius`."""
     distances, ones = _distances(margin, directions, known, radius), np.ones(len(known))
-    u, weights = Mixture(ones / len(ones), distances[:, None] * directions, ones).draw(rng, samples)
+    u, weights = GaussianMixture(ones / len(ones), distances[:, None] * directions, ones).draw(
+        rng, samples
+    )
     # No failed sample of the estimate lies in these half-spaces, so nothing is counted twice.
     edges = np.maximum(known - _NEARBY, distances - _LEAD_IN)
     inside = np.any(u @ directions.T > edges, axis=1)
