@@ -1,6 +1,6 @@
 """The performance measure approach."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import Annotated
 
 import numpy as np
@@ -8,21 +8,10 @@ from annotated_types import Ge
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import (
-    BEYOND_FIRST_ORDER,
-    MAX_INPUTS,
-    MAX_VARIABLES,
-    MarginSlopes,
-    Searches,
-    Slack,
-    Sqp,
-    loss_samples,
-)
+from rbdo_bench.toolkit import FirstOrder
 
 
-@rb.method(
-    "pma", cannot_handle=BEYOND_FIRST_ORDER, max_variables=MAX_VARIABLES, max_inputs=MAX_INPUTS
-)
+@rb.method("pma", **FirstOrder.LIMITS)
 def pma(
     oracle: rb.Oracle,
     rng: np.random.Generator,
@@ -56,15 +45,12 @@ def pma(
     that is nearer, and samples the curvature. The run is unconfirmed if Pf then seems over 1.5
     times its target, or if an input is discrete. A small region of failure can still go unseen.
     """
-    searches = Searches(oracle, inverse=True, warm_start=warm_start)
-    slopes, loss_u = MarginSlopes(oracle), loss_samples(oracle, rng, oracle.budget // 200)
+    first_order = FirstOrder(oracle, rng, inverse=True, warm_start=warm_start)
 
-    def performance(x: Array) -> Slack:
-        points = searches.at(x)
-        return slopes.slack(x, points.u, points.g, points.noise)
+    def performance(x: Array) -> tuple[Array, Callable[[], tuple[Array, Array]]]:
+        points = first_order.points(x)
+        return first_order.margins(x, points.u, points.noise, points.g)
 
     return (
-        yield from searches.checked(
-            lambda x: Sqp(oracle, performance, x, loss_u).iterates(max_iterations)
-        )
+        yield from first_order.run(lambda x: first_order.minimize(x, performance, max_iterations))
     )

@@ -1,6 +1,6 @@
 """The reliability index approach."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import Annotated
 
 import numpy as np
@@ -8,23 +8,13 @@ from annotated_types import Ge
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import (
-    BEYOND_FIRST_ORDER,
-    FAR,
-    MAX_INPUTS,
-    MAX_VARIABLES,
-    MarginSlopes,
-    Searches,
-    Slack,
-    Sqp,
-    loss_samples,
-    target_beta,
-)
+from rbdo_bench.toolkit import FirstOrder
+
+# Beyond this index a probability underflows.
+_LARGEST_INDEX = 37.0
 
 
-@rb.method(
-    "ria", cannot_handle=BEYOND_FIRST_ORDER, max_variables=MAX_VARIABLES, max_inputs=MAX_INPUTS
-)
+@rb.method("ria", **FirstOrder.LIMITS)
 def ria(
     oracle: rb.Oracle,
     rng: np.random.Generator,
@@ -56,23 +46,19 @@ def ria(
 
     The result has the last check of `pma`, and is unconfirmed where first order proves wrong.
     """
-    searches = Searches(oracle, inverse=False, warm_start=warm_start)
-    slopes, loss_u = MarginSlopes(oracle), loss_samples(oracle, rng, oracle.budget // 200)
+    first_order = FirstOrder(oracle, rng, inverse=False, warm_start=warm_start)
 
-    def indices(x: Array) -> Slack:
-        points = searches.at(x)
+    def indices(x: Array) -> tuple[Array, Callable[[], tuple[Array, Array]]]:
+        points = first_order.points(x)
         # Capping an index shrinks its gradient alike, which keeps the step to the limit state.
-        slope = np.maximum(points.slope, np.abs(points.g) / FAR)
+        slope = np.maximum(points.slope, np.abs(points.g) / _LARGEST_INDEX)
         slope = np.where(points.slope > 0, slope, np.inf)
 
         def gradients() -> tuple[Array, Array]:
-            of_margins, noise = slopes.at(x, points.u, points.g, points.noise)
+            of_margins, noise = first_order.margins(x, points.u, points.noise, points.g)[1]()
             return of_margins / slope[:, None], noise / slope
 
-        return np.clip(points.beta, -FAR, FAR) - target_beta(oracle), gradients
+        capped = np.clip(points.beta, -_LARGEST_INDEX, _LARGEST_INDEX)
+        return capped - first_order.target_beta, gradients
 
-    return (
-        yield from searches.checked(
-            lambda x: Sqp(oracle, indices, x, loss_u).iterates(max_iterations)
-        )
-    )
+    return (yield from first_order.run(lambda x: first_order.minimize(x, indices, max_iterations)))

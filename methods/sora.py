@@ -1,5 +1,6 @@
 """Sequential optimization and reliability assessment."""
 
+import functools
 from collections.abc import Generator
 from typing import Annotated
 
@@ -8,24 +9,10 @@ from annotated_types import Ge, Gt
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import (
-    BEYOND_FIRST_ORDER,
-    MAX_INPUTS,
-    MAX_VARIABLES,
-    Iterates,
-    MarginSlopes,
-    Searches,
-    Slack,
-    Sqp,
-    loss_samples,
-    margins_at,
-    mean_loss,
-)
+from rbdo_bench.toolkit import FirstOrder
 
 
-@rb.method(
-    "sora", cannot_handle=BEYOND_FIRST_ORDER, max_variables=MAX_VARIABLES, max_inputs=MAX_INPUTS
-)
+@rb.method("sora", **FirstOrder.LIMITS)
 def sora(
     oracle: rb.Oracle,
     rng: np.random.Generator,
@@ -62,28 +49,24 @@ def sora(
 
     The result has the last check of `pma`, and is unconfirmed where first order proves wrong.
     """
-    searches = Searches(oracle, inverse=True, warm_start=warm_start)
-    slopes, loss_u = MarginSlopes(oracle), loss_samples(oracle, rng, oracle.budget // 200)
+    first_order = FirstOrder(oracle, rng, inverse=True, warm_start=warm_start)
     modes = oracle.limit_state(oracle.start, np.zeros(oracle.n_random)).shape[1]
     u, noise = np.zeros((modes, oracle.n_random)), np.zeros(modes)
 
-    def shifted_constraints(x: Array) -> Slack:
-        return slopes.slack(x, u, margins_at(oracle, x, u), noise)
-
-    def cycles(x: Array) -> Iterates:
+    def cycles(x: Array) -> Generator[Array, None, tuple[Array, rb.Unconfirmed | None]]:
         nonlocal u, noise
         before = np.inf
         if u.any():  # the last check has found a nearer point
-            u = searches.at(x).u
+            u = first_order.points(x).u
         for _ in range(max_cycles):
-            sqp = Sqp(oracle, shifted_constraints, x, loss_u)
-            x, stopped = yield from sqp.iterates(max_iterations)
-            objective, points = oracle.cost(x) + mean_loss(oracle, x, loss_u), searches.at(x)
+            shifted_constraints = functools.partial(first_order.margins, u=u, noise=noise)
+            x, stopped = yield from first_order.minimize(x, shifted_constraints, max_iterations)
+            objective, points = first_order.objective(x), first_order.points(x)
             u, noise, change = points.u, points.noise, abs(objective - before)
             still = change <= tolerance * abs(objective)
-            if still and (stopped or not change or not searches.doubt(x)):
+            if still and (stopped or not change or not first_order.check(x)):
                 return x, stopped
             before = objective
         return x, rb.Unconfirmed(f"still moving after {max_cycles} cycles")
 
-    return (yield from searches.checked(cycles))
+    return (yield from first_order.run(cycles))

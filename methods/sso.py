@@ -1,6 +1,6 @@
 """Stochastic subset optimization."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import Annotated
 
 import numpy as np
@@ -11,11 +11,9 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import (
     Box,
-    Region,
     Reliability,
     Samples,
-    Test,
-    affordable_stages,
+    SearchRegion,
     solve_explicit,
 )
 
@@ -75,7 +73,7 @@ def sso(
     the subset's centroid, which stays a little inside a constraint that binds. What a stage cuts
     off is lost for that search.
     """
-    whole = Region.of(oracle, rng)
+    whole = SearchRegion.of(oracle, rng)
     if whole is None:
         yield solve_explicit(oracle, Box.whole(oracle), [])
         return rb.Unconfirmed("the deterministic constraints leave no volume to sample")
@@ -89,7 +87,7 @@ def sso(
     for rounds_left in range(rounds if check.aims_at_target else 1, 0, -1):
         calls = 0.8 * oracle.remaining / rounds_left
         reserve = oracle.remaining - calls
-        region, stages = whole, affordable_stages(calls, max_stages)
+        region, stages = whole, SearchRegion.affordable_stages(calls, max_stages)
         for stages_left in range(stages, 0, -1):
             allowed = (oracle.remaining - reserve) / stages_left
             found = region.failures(rng, allowed, augmented_samples)
@@ -103,7 +101,7 @@ def sso(
             chosen = subset(region.points)
             x = region.centre(chosen)
             yield x
-            smaller = Region.of(oracle, rng, subset, region.points[chosen])
+            smaller = SearchRegion.of(oracle, rng, subset, region.points[chosen])
             if ratio > flatness or smaller is None:
                 break
             region = smaller
@@ -122,8 +120,8 @@ def sso(
 
 
 def sparsest_ellipsoid(
-    region: Region, designs: Array, mass: Array, share: float, rng: np.random.Generator
-) -> tuple[Test, float]:
+    region: SearchRegion, designs: Array, mass: Array, share: float, rng: np.random.Generator
+) -> tuple[Callable[[Array], np.ndarray], float]:
     """Solve eq. 30: of the ellipsoids with this share of the mass, find the largest in the region.
 
     Returns its test of membership, and its mass per volume relative to the region's.

@@ -12,6 +12,7 @@ from rbdo_bench import Array
 from rbdo_bench.toolkit import (
     IRRELEVANT,
     Assessor,
+    AugmentedSample,
     Box,
     Candidate,
     Reliability,
@@ -19,7 +20,6 @@ from rbdo_bench.toolkit import (
     balanced_normals,
     loss_model,
     ranked,
-    simulate,
     solve_explicit,
 )
 
@@ -93,7 +93,7 @@ def me(
     for stages_left in range(zoom, -1, -1):
         calls = (oracle.remaining - reserve) / (stages_left + 1)
         size = augmented_samples or simulation.samples_for_calls(calls, _FINEST_COV)
-        found = simulate(oracle, box, rng, size, min_pf=floor)
+        found = AugmentedSample.simulate(oracle, box, rng, size, min_pf=floor)
         fits = [maximum_entropy(constraint, floor) for constraint in found]
         loss = loss_model(oracle, box, rng, loss_u)
         previous, x = x, solve_explicit(oracle, box, fits, loss=loss, start=x)

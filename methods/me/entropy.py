@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from rbdo_bench import Array
-from rbdo_bench.toolkit import Augmented, Box
+from rbdo_bench.toolkit import AugmentedSample, Box
 
 # The most that ln Pf may change across a box along one variable; the quadrature is exact to there.
 _STEEPEST, _NODES = 200.0, 48
@@ -43,7 +43,7 @@ class EntropyFit:
         return replace(self, log_pf=self.log_pf + shift[0], slopes=slopes)
 
 
-def maximum_entropy(found: Augmented, floor: float) -> EntropyFit:
+def maximum_entropy(found: AugmentedSample, floor: float) -> EntropyFit:
     """Fit the density of greatest entropy that has the mean of the failed designs.
 
     On a box it is a product of truncated exponentials, so each slope has an equation of its own.

@@ -12,13 +12,11 @@ from annotated_types import Ge, Gt, Lt
 import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import (
-    Augmented,
+    AugmentedSample,
     Box,
-    Mask,
-    Region,
     Reliability,
     Samples,
-    affordable_stages,
+    SearchRegion,
     solve_explicit,
 )
 
@@ -82,13 +80,13 @@ def np_sso(
     The last analysis checks Pf, not the cost: the best of 2,000 designs is coarse in more than
     two or three variables, and "converged" does not exclude a cheaper design.
     """
-    region = Region.of(oracle, rng)
+    region = SearchRegion.of(oracle, rng)
     if region is None:
         yield solve_explicit(oracle, Box.whole(oracle), [])
         return rb.Unconfirmed("the deterministic constraints leave no volume to sample")
     check = Reliability(oracle, estimator)
     refinements = check.aims_at_target + zoom
-    descents = affordable_stages(0.6 * oracle.remaining, max_stages)
+    descents = SearchRegion.affordable_stages(0.6 * oracle.remaining, max_stages)
     earlier: list[_Surrogate] = []
 
     while True:
@@ -141,7 +139,9 @@ class _Surrogate:
     objective: Array
 
     @staticmethod
-    def fit(region: Region, found: list[Augmented], rng: np.random.Generator) -> "_Surrogate":
+    def fit(
+        region: SearchRegion, found: list[AugmentedSample], rng: np.random.Generator
+    ) -> "_Surrogate":
         oracle, log_pf = region.oracle, np.column_stack([kernel_log_pf(region, f) for f in found])
         excess = (log_pf - np.log(oracle.target_pf)).max(axis=1)
         objective = region.costs(rng) + np.exp(log_pf) @ oracle.failure_cost
@@ -153,11 +153,11 @@ class _Surrogate:
             *map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True))
         )
 
-    def at(self, rows: Mask) -> "_Surrogate":
+    def at(self, rows: np.ndarray) -> "_Surrogate":
         return _Surrogate(*(values[rows] for values in vars(self).values()))
 
 
-def kernel_log_pf(region: Region, found: Augmented) -> Array:
+def kernel_log_pf(region: SearchRegion, found: AugmentedSample) -> Array:
     """Return eq. 26 at the region's points; the bound on P(F) if nothing failed."""
     if not found.pf:
         return np.full(len(region.points), math.log(max(found.bound, 1e-300)))
@@ -171,7 +171,7 @@ def kernel_log_pf(region: Region, found: Augmented) -> Array:
     return np.minimum(math.log(found.pf) + density, 0.0)
 
 
-def _near_the_boundary(known: _Surrogate, share: float) -> Mask:
+def _near_the_boundary(known: _Surrogate, share: float) -> np.ndarray:
     """Choose the band about the target, and the best feasible designs, which may lie beyond it."""
     feasible = known.excess <= 0
     if not feasible.any():
@@ -181,9 +181,9 @@ def _near_the_boundary(known: _Surrogate, share: float) -> Mask:
 
 
 def _region_of(
-    oracle: rb.Oracle, points: Array, kept: Mask, rng: np.random.Generator
-) -> Region | None:
+    oracle: rb.Oracle, points: Array, kept: np.ndarray, rng: np.random.Generator
+) -> SearchRegion | None:
     """Return the designs whose nearest neighbour among the points is kept."""
     scale = np.ptp(points[kept], axis=0) + 1e-12 * (oracle.upper - oracle.lower)
     tree = scipy.spatial.KDTree(points / scale)
-    return Region.of(oracle, rng, lambda x: kept[tree.query(x / scale)[1]], points[kept])
+    return SearchRegion.of(oracle, rng, lambda x: kept[tree.query(x / scale)[1]], points[kept])

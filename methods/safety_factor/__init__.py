@@ -10,6 +10,7 @@ from annotated_types import Ge
 import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import (
+    AugmentedSample,
     Box,
     Model,
     Reliability,
@@ -17,7 +18,6 @@ from rbdo_bench.toolkit import (
     last_check,
     loss_model,
     loss_samples,
-    simulate,
     solve_explicit,
 )
 
@@ -108,7 +108,9 @@ def designated_reserves(demand: Demand, box: Box, rng: np.random.Generator, size
         return np.broadcast_to(np.exp(np.arcsinh(z)), g.shape)
 
     targets = oracle.target_pf
-    found = simulate(oracle, box, rng, size, min_pf=float(targets.min()), margins=never_failing)
+    found = AugmentedSample.simulate(
+        oracle, box, rng, size, min_pf=float(targets.min()), margins=never_failing
+    )
     quantiles = [each.tail.quantile(pf) for each, pf in zip(found, targets, strict=True)]
     reserves: Array = np.sinh(np.log(quantiles))
     return reserves

@@ -1,38 +1,34 @@
-"""What the first-order methods share: warm-started searches, and the check of their result."""
+"""What the first-order methods share: design points, an optimizer, and the check of its result."""
 
 from collections.abc import Callable, Generator
-from dataclasses import dataclass, fields
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import scipy
 
 from ..arrays import Array
+from ..metering.first_order.design_point import REACH
 from ..metering.oracle import Oracle
 from ..model.unconfirmed import Unconfirmed
 from .discrete_inputs import discrete_inputs
-from .second_look import Plane, SecondLook
-from .sqp import Iterates
+from .loss import loss_samples, mean_loss
+from .margin_slopes import MarginSlopes, margins_at
+from .probes import Plane, Probes
+from .sqp import Iterates, Slack, Sqp
 
-# They constrain each mode's index by itself, and need a smooth design space.
-BEYOND_FIRST_ORDER = ("discrete", "system", "failure_cost", "no_target")
-# SLSQP is dense, and an iteration of a search costs a call for each input.
-MAX_VARIABLES, MAX_INPUTS = 200, 200
-# Beyond this index a probability underflows.
-FAR = 37.0
 # A reliability index this far under its target meets it, and so many deviations of its rounding.
-_SHORTFALL, _FORGIVEN = 1e-3, 6.0
+_SHORTFALL, _DEVIATIONS = 1e-3, 6.0
 # Another design point is nearer if by more than this, and is taken up this many times at most.
 _NEARER, _ATTEMPTS = 0.02, 3
 # First order is not expected to be exact, but a Pf this many times its target is a miss.
 _MISS = 1.5
+# The budget should last for this many means of the loss.
+_LOSS_MEANS = 200
+# Stands for an infinite margin, which SLSQP cannot take.
+_HUGE = 1e30
 
 
-def target_beta(oracle: Oracle) -> Array:
-    return np.asarray(-scipy.special.ndtri(oracle.target_pf))
-
-
-@dataclass(frozen=True, eq=False)
-class Points:
+class _Points(NamedTuple):
     """The results of `Oracle.design_points`, with a row for each mode."""
 
     u: Array
@@ -44,61 +40,121 @@ class Points:
     converged: Array
 
 
-class Searches:
-    """Design points, or with `inverse` the lowest margins on the targets' spheres, by design."""
+class FirstOrder:
+    """One run of a first-order method: the modes' design points, an optimizer and a last check.
 
-    def __init__(self, oracle: Oracle, *, inverse: bool, warm_start: bool) -> None:
+    Parameters
+    ----------
+    inverse
+        Seek each mode's lowest margin on the sphere of its target index, and not the point of its
+        limit state nearest to the origin.
+    warm_start
+        Start each search from the mode's last point.
+
+    Attributes
+    ----------
+    LIMITS
+        Arguments for `rb.method`. Each mode's index is constrained by itself, in a smooth design
+        space; SLSQP is dense, and an iteration of a search costs a call for each input.
+    """
+
+    LIMITS: ClassVar[dict[str, Any]] = {
+        "cannot_handle": ("discrete", "system", "failure_cost", "no_target"),
+        "max_variables": 200,
+        "max_inputs": 200,
+    }
+
+    def __init__(
+        self, oracle: Oracle, rng: np.random.Generator, *, inverse: bool, warm_start: bool = True
+    ) -> None:
         self._oracle, self._inverse, self._warm_start = oracle, inverse, warm_start
+        self._slopes = MarginSlopes(oracle)
+        self._loss_u = loss_samples(oracle, rng, oracle.budget // _LOSS_MEANS)
         self._start: Array | None = None
-        self._found: dict[bytes, Points] = {}
+        self._found: dict[bytes, _Points] = {}
 
-    def at(self, x: Array) -> Points:
+    @property
+    def target_beta(self) -> Array:
+        """The reliability index of each target Pf."""
+        return np.asarray(-scipy.special.ndtri(self._oracle.target_pf))
+
+    def points(self, x: Array) -> _Points:
+        """Return the results of `Oracle.design_points` as arrays, with a row for each mode.
+
+        They are `u`, `g`, `normal`, `slope`, `beta`, `noise` and `converged`. No design is searched
+        twice. A mode without a design point gets its lowest point on the target's sphere.
+        """
         if x.tobytes() not in self._found:
-            oracle = self._oracle
-            beta = target_beta(oracle) if self._inverse else None
-            modes = oracle.design_points(x, beta=beta, start=self._start)
+            search, start = self._oracle.design_points, self._start
+            modes = search(x, beta=self.target_beta if self._inverse else None, start=start)
             if not (self._inverse or all(p.converged for p in modes)):
                 # Bounded inputs may leave no limit state, but the sphere is always there.
-                lowest = oracle.design_points(x, beta=target_beta(oracle), start=self._start)
+                lowest = search(x, beta=self.target_beta, start=start)
                 modes = [p if p.converged else q for p, q in zip(modes, lowest, strict=True)]
-            columns = (
-                np.array([getattr(p, field.name) for p in modes]) for field in fields(Points)
-            )
-            points = self._found[x.tobytes()] = Points(*columns)
+            columns = (np.array([getattr(p, name) for p in modes]) for name in _Points._fields)
+            points = self._found[x.tobytes()] = _Points(*columns)
             if self._warm_start:
-                before = np.nan if self._start is None else self._start
+                before = np.nan if start is None else start
                 self._start = np.where(points.converged[:, None], points.u, before)
         return self._found[x.tobytes()]
 
-    def checked(
+    def margins(self, x: Array, u: Array, noise: Array, g: Array | None = None) -> Slack:
+        """Return each mode's margin at its row of `u`, as constraints for `minimize`.
+
+        `noise` is that of `points`. Giving the margins `g`, if they are known, saves their calls.
+        """
+        g = margins_at(self._oracle, x, u) if g is None else g
+        finite = np.nan_to_num(g, posinf=_HUGE, neginf=-_HUGE)
+        return finite, lambda: self._slopes.at(x, u, g, noise)
+
+    def objective(self, x: Array) -> float:
+        """Return the cost plus the mean loss over one fixed sample."""
+        return self._oracle.cost(x) + mean_loss(self._oracle, x, self._loss_u)
+
+    def minimize(
+        self, x: Array, constraints: Callable[[Array], Slack], max_iterations: int = 100
+    ) -> Iterates:
+        """Minimize `objective` from `x` by SLSQP, within the problem's constraints and these.
+
+        `constraints(x)` returns values that must not be negative, and a function without arguments
+        for their design gradients and the standard deviations of their rounding errors. This
+        generator yields each iterate, and returns the last with an `Unconfirmed` or None.
+        """
+        return Sqp(self._oracle, constraints, x, self._loss_u).iterates(max_iterations)
+
+    def run(
         self, optimize: Callable[[Array], Iterates]
     ) -> Generator[Array, None, Unconfirmed | None]:
-        """Optimize and check the result; go on from it if the searches missed a nearer point."""
+        """Run `optimize`, a generator like `minimize`, from the problem's start, and check its end.
+
+        The check probes for other design points, optimizes again if one is nearer, and samples the
+        curvature. The run is unconfirmed if Pf then seems over 1.5 times its target.
+        """
         oracle, x = self._oracle, self._oracle.start
         for _ in range(_ATTEMPTS):
             x, stopped = yield from optimize(x)
-            if doubt := stopped or self.doubt(x):
-                return doubt
-            points, target = self.at(x), target_beta(oracle)
-            look = SecondLook(oracle, x, points.u, target)
+            if unconfirmed := stopped or self.check(x):
+                return unconfirmed
+            points, target = self.points(x), self.target_beta
+            probes = Probes(oracle, x, points.u, target)
             known = map(Plane, points.normal, points.beta, points.slope)
-            seen = [look.planes(mode, plane) for mode, plane in enumerate(known)]
+            seen = [probes.planes(mode, plane) for mode, plane in enumerate(known)]
             nearest = [min(planes, key=lambda plane: plane.beta) for planes, _ in seen]
             missed = np.array([p.beta for p in nearest]) < np.minimum(points.beta, target) - _NEARER
             if not missed.any():
-                return self._verdict(look, seen)
+                return self._check_pf(probes, seen)
             found = [plane.beta * plane.normal for plane in nearest]
             self._start, self._found = np.where(missed[:, None], found, points.u), {}
         return Unconfirmed("a mode has several design points, and each design misses one")
 
-    def doubt(self, x: Array) -> Unconfirmed | None:
+    def check(self, x: Array) -> Unconfirmed | None:
         """Say why `x` is not known to meet its targets to first order, if it is not."""
-        points, target = self.at(x), target_beta(self._oracle)
-        out_of_reach = (points.slope > 0) & (points.beta > FAR)
+        points, target = self.points(x), self.target_beta
+        out_of_reach = (points.slope > 0) & (points.beta > REACH)
         if not np.all(points.converged | out_of_reach):
             return Unconfirmed("the search for a mode's design point did not converge")
         excess = points.g / points.slope if self._inverse else points.beta - target
-        if np.any(excess < -_SHORTFALL - _FORGIVEN * points.noise / points.slope):
+        if np.any(excess < -_SHORTFALL - _DEVIATIONS * points.noise / points.slope):
             return Unconfirmed("a mode misses its target, even to first order")
         # A sphere can pass right round a region of failure.
         centre = self._oracle.limit_state(x, np.zeros(self._oracle.n_random))[0]
@@ -106,13 +162,11 @@ class Searches:
             return Unconfirmed("a mode fails at the median inputs")
         return None
 
-    def _verdict(
-        self, look: SecondLook, seen: list[tuple[list[Plane], bool]]
-    ) -> Unconfirmed | None:
+    def _check_pf(self, probes: Probes, seen: list[tuple[list[Plane], bool]]) -> Unconfirmed | None:
         if len(discrete_inputs(self._oracle)):
             return Unconfirmed("an input is discrete, and tangent planes do not see its steps")
         for mode, (planes, unexplained) in enumerate(seen):
-            ratio = look.pf(mode, planes) / self._oracle.target_pf[mode]
+            ratio = probes.pf(mode, planes) / self._oracle.target_pf[mode]
             if ratio > _MISS:
                 cause = "has several design points" if len(planes) > 1 else "is curved"
                 return Unconfirmed(f"mode {mode} {cause}: Pf may be {ratio:.2g} times its target")

@@ -4,9 +4,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..metering.oracle import Oracle
-from .sqp import Slack
 
-# A forward difference, as a share of the range, and how well it must foretell another such step.
+# A forward difference, as a share of the range, and how well it must predict another such step.
 _FINE, _AGREEMENT = 1e-7, 1e-3
 # A central difference for rounded margins, as a share of the variable: tens of units of its fourth
 # digit. A variable counts as no smaller than a share `_SMALLEST` of its range, and no larger.
@@ -28,11 +27,7 @@ class MarginSlopes:
     """
 
     def __init__(self, oracle: Oracle) -> None:
-        self._oracle, self._checked, self.rounded = oracle, False, False
-
-    def slack(self, x: Array, u: Array, g: Array, noise: Array) -> Slack:
-        """Return the constraints that the margins `g` at the points `u` are not negative."""
-        return np.nan_to_num(g, posinf=1e30, neginf=-1e30), lambda: self.at(x, u, g, noise)
+        self._oracle, self._checked, self._rounded = oracle, False, False
 
     def at(self, x: Array, u: Array, g: Array, noise: Array) -> tuple[Array, Array]:
         """Return the gradients of the margins `g`, each at its row of `u`, and the margins' noise.
@@ -40,24 +35,25 @@ class MarginSlopes:
         `noise` is what the searches in standard space have measured of it.
         """
         oracle = self._oracle
-        self.rounded |= bool(noise.any())
+        self._rounded |= bool(noise.any())
         if "gradients" in oracle.capabilities:
             offered = [oracle.gradients(x, row, j).margin_gradient for j, row in enumerate(u)]
             return np.array(offered)[:, 0], noise
-        if not self.rounded:
+        if not self._rounded:
             steps = self._inwards(x, _FINE * (oracle.upper - oracle.lower))
             changes = self._changes(x, u, steps, g)
             if not self._checked:
-                self.rounded = not self._foretell(x, u, g, changes)
+                self._rounded = not self._predicts(x, u, g, changes)
                 self._checked = bool(changes.any())  # where all is flat, nothing is learnt
-            if not self.rounded:
+            if not self._rounded:
                 return changes / steps, noise
         up, down = (oracle.snap(x + side * _WIDE * self._sizes(x)) - x for side in (1, -1))
         gradients = (self._changes(x, u, up, g) - self._changes(x, u, down, g)) / (up - down)
         return gradients, np.maximum(noise, _LOST * np.abs(gradients) @ self._sizes(x))
 
-    def _foretell(self, x: Array, u: Array, g: Array, changes: Array) -> bool:
+    def _predicts(self, x: Array, u: Array, g: Array, changes: Array) -> bool:
         """Check each mode's fine changes by one more step, a wide one where nothing changed."""
+        # Weights in no simple ratio, or the step may keep pace with the digits.
         oracle, weights = self._oracle, np.sqrt(np.linspace(0.3, 0.7, len(x)))
         fine = self._inwards(x, _FINE * (oracle.upper - oracle.lower))
         wide = self._inwards(x, _WIDE * self._sizes(x))

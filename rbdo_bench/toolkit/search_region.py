@@ -5,59 +5,64 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy
-from numpy.typing import NDArray
 
 from ..arrays import Array
 from ..metering.oracle import Oracle
-from .augmented import Augmented, simulate
+from .augmented import AugmentedSample
 from .box import Box
 from .explicit import loss_model
 from .loss import loss_samples
 from .reliability import IRRELEVANT, Reliability
 
-Mask = NDArray[np.bool_]
-Test = Callable[[Array], Mask]
-
-# Rejection sampling gives up below this rate of acceptance.
-_RAREST = 1 / 200
-_FEWEST_POINTS = 20
+# Rejection sampling gives up below this rate of acceptance, or with too few points for a shape.
+_RAREST, _FEWEST_POINTS = 1 / 200, 20
+# Points cost no calls, but time: one for so many calls of the budget, within these limits.
+_CALLS_A_POINT, _POINTS = 50, (100, 2000)
+# No simulation is refined beyond this coefficient of variation at the target.
 _FINEST_COV = 0.03
+# With fewer calls a stage sees too few failures to choose a subset.
 _FEWEST_STAGE_CALLS = 2000
+# The share of the remaining calls that a simulation plans for: its levels are not known before.
 _MOST_OF_THE_REST = 0.85
+# A tilted box reaches this share of its width beyond the sample, for the corners that were missed.
+_PADDING = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Region(Box):
+class SearchRegion(Box):
     """The designs that pass `test`, within the bounds and the deterministic constraints.
+
+    Make it with `of`. Its points, centre and coordinates cost no calls.
 
     Attributes
     ----------
-    origin, axes
-        The region lies in the tilted box `origin + s @ axes`, with `s` in the unit cube.
+    test
+        Says for each row of designs whether it belongs.
     points
         Uniform designs in the region. A share of them measures a share of its volume.
     """
 
     oracle: Oracle
-    origin: Array
-    axes: Array
-    test: Test
+    # The region lies in the tilted box `_origin + s @ _axes`, with `s` in the unit cube.
+    _origin: Array
+    _axes: Array
+    test: Callable[[Array], np.ndarray]
     points: Array
 
     @staticmethod
     def of(
         oracle: Oracle,
         rng: np.random.Generator,
-        test: Test = lambda x: np.ones(len(x), dtype=bool),
+        test: Callable[[Array], np.ndarray] = lambda x: np.ones(len(x), dtype=bool),
         sample: Array | None = None,
-    ) -> "Region | None":
+    ) -> "SearchRegion | None":
         """Return the region, which `sample` fills if given; None if it is too thin to be hit."""
         origin, axes = oracle.lower, np.diag(oracle.upper - oracle.lower)
         if sample is not None:
             if len(sample) <= 2 * oracle.n_design:
                 return None
             origin, axes = _tilted_box(sample, oracle.upper - oracle.lower)
-        count = int(np.clip(oracle.budget // 50, 100, 2000))
+        count = int(np.clip(oracle.budget // _CALLS_A_POINT, *_POINTS))
         points, tried = np.empty((0, oracle.n_design)), 0
         while len(points) < count and len(points) + _FEWEST_POINTS > _RAREST * tried:
             x = origin + rng.random((count, oracle.n_design)) @ axes
@@ -66,11 +71,11 @@ class Region(Box):
         if len(points) < _FEWEST_POINTS or not np.ptp(points, axis=0).all():
             return None
         bounds = points.min(axis=0), points.max(axis=0), tuple(oracle.catalogues)
-        return Region(*bounds, oracle, origin, axes, test, points)
+        return SearchRegion(*bounds, oracle, origin, axes, test, points)
 
     def designs(self, u: Array) -> Array:
         """Map rows of standard normals to uniform designs, so that no call is spent outside."""
-        x: Array = self.origin + scipy.special.ndtr(u) @ self.axes
+        x: Array = self._origin + scipy.special.ndtr(u) @ self._axes
         outside = ~_inside(self.oracle, self.test, x)
         # The late digits of u choose a substitute: as good as random, yet a function of u.
         x[outside] = self.points[(np.abs(u[outside, 0]) * 1e9 % len(self.points)).astype(int)]
@@ -83,7 +88,7 @@ class Region(Box):
         z: Array = np.linalg.solve(root, (self.unit(x) - own.mean(axis=0)).T).T
         return z
 
-    def centre(self, chosen: Mask) -> Array:
+    def centre(self, chosen: np.ndarray) -> Array:
         """Return the centroid of the chosen points or, if it is outside, the nearest of them."""
         points = self.points[chosen]
         mean: Array = points.mean(axis=0)
@@ -100,7 +105,7 @@ class Region(Box):
 
     def failures(
         self, rng: np.random.Generator, calls: float, samples: int | None
-    ) -> list[Augmented]:
+    ) -> list[AugmentedSample]:
         """Simulate for about `calls`, unless `samples` a level are prescribed."""
         oracle, subset = self.oracle, Reliability(self.oracle, "subset")
         min_pf = IRRELEVANT * subset.typical_pf
@@ -109,16 +114,16 @@ class Region(Box):
         overrun = deeper - (deeper - 1) / len(oracle.target_pf)
         calls = min(calls, _MOST_OF_THE_REST * oracle.remaining / overrun)
         size = samples or subset.samples_for_calls(calls, _FINEST_COV)
-        return simulate(oracle, self, rng, size, min_pf=min_pf)
+        return AugmentedSample.simulate(oracle, self, rng, size, min_pf=min_pf)
+
+    @staticmethod
+    def affordable_stages(calls: float, most: int) -> int:
+        """Return how many stages these calls are worth splitting into."""
+        return min(most, max(2, int(calls // _FEWEST_STAGE_CALLS)))
 
 
-def affordable_stages(calls: float, most: int) -> int:
-    """Return how many stages these calls are worth splitting into."""
-    return min(most, max(2, int(calls // _FEWEST_STAGE_CALLS)))
-
-
-def _inside(oracle: Oracle, test: Test, x: Array) -> Mask:
-    inside: Mask = np.asarray(np.all((oracle.lower <= x) & (x <= oracle.upper), axis=1))
+def _inside(oracle: Oracle, test: Callable[[Array], np.ndarray], x: Array) -> np.ndarray:
+    inside: np.ndarray = np.asarray(np.all((oracle.lower <= x) & (x <= oracle.upper), axis=1))
     inside[inside] = test(x[inside])
     if "constraints" in oracle.features:
         inside[inside] = [oracle.constraints(row).max() <= 0 for row in x[inside]]
@@ -126,10 +131,10 @@ def _inside(oracle: Oracle, test: Test, x: Array) -> Mask:
 
 
 def _tilted_box(sample: Array, ranges: Array) -> tuple[Array, Array]:
-    """Enclose the sample along its principal axes, with room for the corners that it missed."""
+    """Enclose the sample along its principal axes, and return a corner and the edges."""
     scaled = sample / ranges
     directions = np.linalg.eigh(np.atleast_2d(np.cov(scaled.T)))[1]
     along = scaled @ directions
     width = np.ptp(along, axis=0)
-    low = along.min(axis=0) - 0.1 * width
-    return directions @ low * ranges, 1.2 * width[:, None] * directions.T * ranges
+    low = along.min(axis=0) - _PADDING * width
+    return directions @ low * ranges, (1 + 2 * _PADDING) * width[:, None] * directions.T * ranges

@@ -23,10 +23,13 @@ Iterates = Generator[Array, None, tuple[Array, Unconfirmed | None]]
 # As distances in the unit box: SLSQP's accuracy, and the violation that counts as none.
 _ACCURACY, _MET = 1e-6, 1e-4
 # The halves of an equality are moved this far apart, or rounding may leave nothing between them.
-_PLAY = 1e-9
+_GAP = 1e-9
 # Both widen to this many deviations of the rounding of the constraints that are this near.
-_FORGIVEN, _NEAR = 3.0, 0.02
+_DEVIATIONS, _NEAR = 3.0, 0.02
+# SLSQP starts this often at most, with fresh scales, and ends when so many iterates coincide.
 _ROUNDS, _STALL = 4, 3
+# A start that moves less than this has found nothing new.
+_STILL = 1e-3
 
 
 class Sqp:
@@ -51,7 +54,7 @@ class Sqp:
         for _ in range(_ROUNDS):
             first, length = s, np.linalg.norm(self._jacobian(*s), axis=1)
             scale = np.where(length > 0, length, 1.0)
-            path, accuracy = [s], max(_ACCURACY, _FORGIVEN * self._blur(s, length))
+            path, accuracy = [s], max(_ACCURACY, _DEVIATIONS * self._blur(s, length))
             met = max(_MET, 2 * accuracy)
             # SLSQP cannot pause to recommend: replay it from the caches, one iteration further.
             for allowed in range(1, max_iterations + 1):
@@ -66,7 +69,7 @@ class Sqp:
                     break
             else:
                 return self.x, Unconfirmed(f"still moving after {max_iterations} iterations")
-            if np.abs(s - first).max() < max(10 * _MET, met):
+            if np.abs(s - first).max() < max(_STILL, met):
                 exact = breaches(self._oracle, self.x)
                 if np.any(self._values(*s)[1:] < -met * scale[1:]) or np.any(exact > 0):
                     return self.x, Unconfirmed("no feasible design was within reach")
@@ -88,7 +91,7 @@ class Sqp:
         # Deterministic constraints are judged strictly, so rounding must leave them met.
         inside = np.zeros(len(scale))
         equal = equalities(self._oracle)
-        inside[1 : 1 + len(equal)] = np.where(equal, -_PLAY, _ACCURACY)
+        inside[1 : 1 + len(equal)] = np.where(equal, -_GAP, _ACCURACY)
 
         def values(s: Array) -> Array:
             return np.asarray(self._values(*np.clip(s, 0, 1)) / scale - inside)

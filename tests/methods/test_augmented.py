@@ -9,7 +9,7 @@ from scipy import integrate, special
 
 import rbdo_bench as rb
 from rbdo_bench.metering.meter import Meter
-from rbdo_bench.toolkit.augmented import simulate
+from rbdo_bench.toolkit import AugmentedSample
 from rbdo_bench.toolkit.box import Box
 from rbdo_bench.toolkit.explicit import loss_model, solve_explicit
 
@@ -43,7 +43,7 @@ def test_pf_and_the_law_of_failed_designs_match_quadrature():
     exact = np.r_[mass.mean(), moment.sum() / mass.sum(), mass / mass.sum()]
     found, claimed = [], []
     for seed in range(120):
-        [run] = simulate(oracle, box, seed, 3000)
+        [run] = AugmentedSample.simulate(oracle, box, seed, 3000)
         mean, error = run.mean(np.c_[run.designs[:, 0], run.designs[:, 1:] == CATALOGUE])
         found.append(np.r_[run.pf, mean])
         claimed.append(np.r_[run.pf * run.cov, error])
@@ -62,18 +62,20 @@ def test_each_constraint_has_its_result_and_all_is_metered(system):
         return np.c_[x[0] - 3.5 + 0 * z, 1 + z**2]
 
     oracle = oracle_of(meter, limit_state=modes, system=system)
-    first, *rest = simulate(oracle, Box.whole(oracle), 0, 400, min_pf=1e-3)
+    first, *rest = AugmentedSample.simulate(oracle, Box.whole(oracle), 0, 400, min_pf=1e-3)
     assert abs(first.pf - 0.5) < 4 * 0.025
     assert first.designs[:, 0].max() <= 3.5
     assert [(r.pf, r.designs.shape) for r in rest] == [(0, (0, 2))] * (not system)
     assert (meter.calls, meter.reliability_analyses) == (sum(rows), 1)
     with pytest.raises(rb.BudgetExhausted):
-        simulate(oracle, Box.whole(oracle), 0, 10**6)
+        AugmentedSample.simulate(oracle, Box.whole(oracle), 0, 10**6)
 
 
 def test_failure_can_be_redefined():
     oracle = oracle_of()
-    [run] = simulate(oracle, Box.whole(oracle), 0, 4000, margins=lambda x, g: g - x.sum(1)[:, None])
+    [run] = AugmentedSample.simulate(
+        oracle, Box.whole(oracle), 0, 4000, margins=lambda x, g: g - x.sum(1)[:, None]
+    )
     assert abs(run.pf - 0.5) < 4 * 0.5 / np.sqrt(4000)
 
 
@@ -97,7 +99,7 @@ def test_many_inputs_are_split_into_runs_that_fit_in_memory():
         limit_state=rb.per_row(lambda x, z: x[..., 0] - 3.5 - z[:, 0]),
     )
     tracemalloc.start()
-    [run] = simulate(oracle, Box.whole(oracle), 0, 30_000)
+    [run] = AugmentedSample.simulate(oracle, Box.whole(oracle), 0, 30_000)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 30_000 * 1501 * 8

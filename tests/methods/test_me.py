@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import rbdo_bench as rb
 from rbdo_bench.methods.me.entropy import maximum_entropy
-from rbdo_bench.toolkit.augmented import Augmented, simulate
+from rbdo_bench.toolkit import AugmentedSample
 from rbdo_bench.toolkit.box import Box
 
 from ..toys import ramp
@@ -16,7 +16,7 @@ from .test_ce_and_sao import PROBLEMS
 
 def independent(box, designs):
     count = len(designs)
-    return Augmented(
+    return AugmentedSample(
         box, 0.01, 0.1, 0.01, None, designs, np.full(count, 1 / count), np.arange(count)
     )
 
@@ -51,7 +51,7 @@ def test_intervals_cover_and_draws_stay_within_them():
     box, covered = Box.whole(oracle), []
     pf = (np.exp(-4) - np.exp(-10)) / 6 * np.exp(-np.array(CATALOGUE)).mean()
     for _ in range(150):
-        fit = maximum_entropy(simulate(oracle, box, rng, 2000)[0], 1e-6)
+        fit = maximum_entropy(AugmentedSample.simulate(oracle, box, rng, 2000)[0], 1e-6)
         half, drawn = NormalDist().inv_cdf(0.95) * fit.errors, fit.drawn(rng, 0.9)
         covered.append(np.abs(np.r_[fit.log_pf - np.log(pf), fit.slopes - [-6, -1]]) < half)
         shift = np.abs(np.r_[drawn.log_pf - fit.log_pf, drawn.slopes - fit.slopes])

@@ -5,7 +5,7 @@ from scipy import stats
 import rbdo_bench as rb
 from rbdo_bench.methods.np_sso import kernel_log_pf
 from rbdo_bench.methods.np_sso.boundary_kernel import log_relative_density
-from rbdo_bench.toolkit.search_region import Region
+from rbdo_bench.toolkit import SearchRegion
 
 from .test_augmented import oracle_of
 from .test_sso import SQUARE, assert_three_of_five, line
@@ -23,7 +23,7 @@ def test_the_kernel_reproduces_a_linear_density_up_to_the_edges_of_a_triangle():
 def test_the_surrogate_follows_a_known_pf():
     rng = np.random.default_rng(0)
     margin = rb.per_row(lambda x, z: 2 + 0.3 * x[..., 0] - 0.2 * x[..., 1] - z[:, 0])
-    region = Region.of(oracle_of(design=SQUARE, limit_state=margin), rng)
+    region = SearchRegion.of(oracle_of(design=SQUARE, limit_state=margin), rng)
     (found,) = region.failures(rng, 0, 40_000)
     exact = stats.norm.logsf(2 + region.points @ [0.3, -0.2])
     assert np.std(kernel_log_pf(region, found) - exact) < exact.std() / 3

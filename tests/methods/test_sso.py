@@ -4,7 +4,7 @@ from scipy import stats
 
 import rbdo_bench as rb
 from rbdo_bench.methods.sso import sparsest_ellipsoid
-from rbdo_bench.toolkit.search_region import Region
+from rbdo_bench.toolkit import SearchRegion
 
 from .test_augmented import oracle_of
 
@@ -37,7 +37,7 @@ def assert_three_of_five(problem, spec, budget):
 def test_designs_are_uniform_in_a_region_cut_by_a_constraint():
     rng = np.random.default_rng(0)
     oracle = oracle_of(design=SQUARE, constraints=lambda x: [-x[0]])
-    region = Region.of(oracle, rng, lambda x: np.hypot(*x.T) <= 1)
+    region = SearchRegion.of(oracle, rng, lambda x: np.hypot(*x.T) <= 1)
     u = rng.standard_normal((4000, 2))
     x = region.designs(u)
     assert np.array_equal(x[::3], region.designs(u[::3]))
@@ -49,7 +49,7 @@ def test_designs_are_uniform_in_a_region_cut_by_a_constraint():
 
 def test_the_sparsest_ellipsoid_of_a_bowl_is_the_disc_at_its_bottom():
     rng = np.random.default_rng(0)
-    region = Region.of(oracle_of(design=SQUARE), rng)
+    region = SearchRegion.of(oracle_of(design=SQUARE), rng)
     designs = rng.uniform(-1, 1, (8000, 2))
     subset, ratio = sparsest_ellipsoid(region, designs, np.sum(designs**2, axis=1), 0.1, rng)
     # A disc holds pi r^4 / 2 of the mass 8 / 3, and pi r^2 of the area 4.

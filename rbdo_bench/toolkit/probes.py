@@ -1,6 +1,6 @@
 """The last check of a first-order design: does the tangent plane tell the truth about Pf?"""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -13,8 +13,9 @@ from ..metering.oracle import Oracle
 _OUTSIDE = 1.0
 # Besides those on the axes and opposite the known points, this many pairs point anywhere.
 _PROBE_PAIRS = 4
-# A probe is a surprise if its margin is lower by this distance than the known planes foretell.
-_SURPRISE = 1.0
+# A probe is an outlier if its margin is lower by this distance than the known planes predict.
+_RESIDUAL = 1.0
+# Each search from an outlier costs as much as the mode's own did.
 _RESTARTS = 3
 # Design points whose normals have a larger cosine count as one.
 _PARALLEL = 0.9
@@ -22,8 +23,7 @@ _PARALLEL = 0.9
 _PLANE_PAIRS, _NEAR = 8, 1.5
 
 
-@dataclass(frozen=True, eq=False)
-class Plane:
+class Plane(NamedTuple):
     """A margin of `slope * (beta - normal @ u)`."""
 
     normal: Array
@@ -31,7 +31,7 @@ class Plane:
     slope: float
 
 
-class SecondLook:
+class Probes:
     """Probes round the design `x`, whose searches ended at the rows of `u`, one for each mode."""
 
     def __init__(self, oracle: Oracle, x: Array, u: Array, target: Array) -> None:
@@ -44,7 +44,7 @@ class SecondLook:
         self._g = oracle.limit_state(x, self._probes)
 
     def planes(self, mode: int, known: Plane) -> tuple[list[Plane], bool]:
-        """Search from surprising probes, and return the planes of all design points, `known` first.
+        """Search from outlying probes, and return the planes of all design points, `known` first.
 
         Also say whether a probe failed far from all of them.
         """
@@ -52,15 +52,13 @@ class SecondLook:
         untried, unexplained = np.ones(len(g), dtype=bool), False
         for _ in range(_RESTARTS):
             room = np.array([plane.beta - self._probes @ plane.normal for plane in planes])
-            foretold = np.min(
-                [p.slope * (r - _SURPRISE) for p, r in zip(planes, room, strict=True)], axis=0
-            )
-            surprising = untried & (room.min(axis=0) > _SURPRISE / 2) & ((g <= 0) | (g < foretold))
+            predicted = np.min([[p.slope] for p in planes] * (room - _RESIDUAL), axis=0)
+            outlying = untried & (room.min(axis=0) > _RESIDUAL / 2) & ((g <= 0) | (g < predicted))
             # A margin that rises from the origin, however slowly, leads to no limit state.
-            surprising &= g < max(known.slope * (known.beta - _SURPRISE), np.finfo(float).tiny)
-            if not surprising.any():
+            outlying &= g < max(known.slope * (known.beta - _RESIDUAL), np.finfo(float).tiny)
+            if not outlying.any():
                 break
-            probe = np.flatnonzero(surprising)[g[surprising].argmin()]
+            probe = np.flatnonzero(outlying)[g[outlying].argmin()]
             untried[probe], start = False, self._u.copy()
             start[mode] = self._probes[probe]
             found = self._oracle.design_points(self._x, start=start)[mode]
@@ -69,7 +67,7 @@ class SecondLook:
             elif g[probe] > 0:
                 break
             else:
-                unexplained |= bool(room[:, probe].min() > _SURPRISE + _OUTSIDE / 2)
+                unexplained |= bool(room[:, probe].min() > _RESIDUAL + _OUTSIDE / 2)
         return planes, unexplained
 
     def pf(self, mode: int, planes: list[Plane]) -> float:
