@@ -10,12 +10,11 @@ from annotated_types import Ge, Gt
 import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import (
-    Convex,
+    ConvexApproximation,
+    ConvexSubproblem,
     Reliability,
     Samples,
     SampleSchedule,
-    Subproblem,
-    convex_linearization,
     loss_samples,
     mean_loss_and_gradient,
     reciprocal_origin,
@@ -87,7 +86,7 @@ def sao(
         found = reliability.estimate(x, rng, schedule.size, gradient=True)
         found = _with_tails(oracle, x, found, rng)
         subproblem = _approximate(oracle, x, found, loss_u, chi)
-        new = _solve(oracle, subproblem)
+        new = subproblem.next_design(oracle)
         yield new
         settled = _settled(oracle, subproblem, found, new, tolerance)
         if settled and schedule.final:
@@ -124,18 +123,10 @@ def _with_tails(
 
 def _approximate(
     oracle: rb.Oracle, x: Array, found: rb.Estimate, loss_u: Array, chi: Array
-) -> Subproblem:
+) -> ConvexSubproblem:
     assert found.gradient is not None
     origin = np.minimum(reciprocal_origin(oracle), x - _NEAR_ZERO * (oracle.upper - oracle.lower))
 
-    def linearized(values: Array, gradients: Array) -> Convex:
-        return convex_linearization(x, values, gradients, origin, chi)
-
-    # Cost and loss pull opposite ways; linearized apart, they keep that curvature.
-    loss, loss_gradient = mean_loss_and_gradient(oracle, x, loss_u)
-    terms = linearized(
-        np.array([oracle.cost(x), loss]), np.array([oracle.cost_gradient(x), loss_gradient])
-    )
     log_pf = np.log(np.maximum(found.bound, np.finfo(float).tiny))
     for j, tail in enumerate(found.tails):
         if found.pf[j] == 0:
@@ -147,52 +138,20 @@ def _approximate(
             spread = middle - low if middle > low else 1.0
             excess[j], gradient[j] = -low / spread, -found.margin_gradient[j] / spread
     binding = (oracle.target_pf < 1) | (found.pf > 0.75)
-    priced = oracle.failure_cost > 0
-    return Subproblem(
-        objective=terms.combined(np.ones((1, 2))),
-        risks=linearized(
-            log_pf[priced] + np.log(oracle.failure_cost[priced]), found.gradient[priced]
-        ),
-        constraints=linearized(excess[binding], gradient[binding]).stacked(
-            _deterministic(oracle, x, origin, 0.0)
-        ),
-        x=x,
-        lower=oracle.lower,
-        upper=oracle.upper,
+    loss = mean_loss_and_gradient(oracle, x, loss_u)
+    plain = ConvexSubproblem.at(
+        oracle, x, log_pf, found.gradient, loss=loss, origin=origin, conservatism=chi
     )
-
-
-def _deterministic(oracle: rb.Oracle, x: Array, origin: Array, chi: float) -> Convex:
-    values, jacobian = oracle.constraints(x), oracle.constraints_jacobian(x)
-    return convex_linearization(x, values, jacobian, origin, chi)
-
-
-def _solve(oracle: rb.Oracle, subproblem: Subproblem) -> Array:
-    """Solve, linearizing the deterministic constraints anew at each solution until it stays."""
-    x = oracle.snap(subproblem.solve(oracle.catalogues))
-    count = len(oracle.constraints(x))
-    if not count:
-        return x
-    sampled = subproblem.constraints.combined(np.eye(len(subproblem.constraints))[:-count])
-    best, least = x, (np.inf, np.inf)
-    for attempt in range(30):
-        rank = (max(oracle.constraints(x).max(), 1e-9), subproblem.value(x))
-        if rank <= least:
-            best, least = x, rank
-        # Growing conservatism ends any cycling around a strongly curved constraint.
-        chi = 0.1 * max(attempt - 5, 0) ** 2
-        constraints = sampled.stacked(_deterministic(oracle, x, sampled.origin, chi))
-        previous, x = (
-            x,
-            oracle.snap(replace(subproblem, constraints=constraints).solve(oracle.catalogues)),
-        )
-        if np.all(np.abs(x - previous) <= 1e-7 * (oracle.upper - oracle.lower)):
-            return x
-    return best
+    limits = ConvexApproximation.at(x, excess[binding], gradient[binding], origin, chi)
+    return replace(plain, constraints=limits)
 
 
 def _settled(
-    oracle: rb.Oracle, subproblem: Subproblem, found: rb.Estimate, new: Array, tolerance: float
+    oracle: rb.Oracle,
+    subproblem: ConvexSubproblem,
+    found: rb.Estimate,
+    new: Array,
+    tolerance: float,
 ) -> bool:
     """Say whether the step to `new` only answers the noise in the estimates."""
     assert found.gradient is not None
@@ -209,20 +168,19 @@ def _settled(
     else:
         # What could still be gained if every constraint within noise of its limit were on it?
         excess = constraints(x)
-        sampled = np.arange(len(excess)) < len(excess) - len(oracle.constraints(x))
-        offset = np.where(sampled & (excess > -noise[near_target].max(initial=0.0)), excess, 0.0)
-        level = replace(constraints, constant=constraints.constant - offset)
-        new = replace(subproblem, constraints=level).solve()
+        offset = np.where(excess > -noise[near_target].max(initial=0.0), excess, 0.0)
+        level = replace(subproblem, constraints=constraints.shifted(-offset))
+        new = level.next_design(oracle, tolerance=1.0)
     before = subproblem.value(x)
     risk_noise = np.sum(oracle.failure_cost * found.pf * noise**2)
     return bool(abs(subproblem.value(new) - before) <= tolerance * abs(before) + risk_noise)
 
 
-def _feasible(oracle: rb.Oracle, subproblem: Subproblem, found: rb.Estimate, new: Array) -> bool:
+def _feasible(
+    oracle: rb.Oracle, subproblem: ConvexSubproblem, found: rb.Estimate, new: Array
+) -> bool:
     """Say whether `new` looks safe, and meets the deterministic constraints up to rounding."""
-    exact = oracle.constraints(new)
-    sampled = subproblem.constraints(new)[: len(subproblem.constraints) - len(exact)]
-    safe = np.all(sampled <= 1e-3) or np.all(found.pf <= oracle.target_pf)
+    safe = np.all(subproblem.constraints(new) <= 1e-3) or np.all(found.pf <= oracle.target_pf)
     # An approximation cannot vouch for a design next to one that was found grossly unsafe.
     safe &= np.all(found.pf <= oracle.target_pf * _GROSS)
-    return bool(safe and np.all(exact <= rounding(oracle, new, 1e-6)))
+    return bool(safe and np.all(oracle.constraints(new) <= rounding(oracle, new, 1e-6)))

@@ -10,12 +10,11 @@ from annotated_types import Ge, Gt
 import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import (
-    Convex,
+    ConvexApproximation,
+    ConvexSubproblem,
     Rows,
     Samples,
-    Subproblem,
     breaches,
-    convex_linearization,
     equalities,
     modes_of_constraints,
     on_equalities,
@@ -163,7 +162,7 @@ def _explicit(
     oracle: rb.Oracle,
     auxiliary: Auxiliary,
     models: list[ExponentialSum],
-    loss: Convex,
+    loss: ConvexApproximation,
     units: Array,
     held: Rows,
 ) -> Linearize:
@@ -175,9 +174,9 @@ def _explicit(
         modes_of_constraints(oracle),
     )
 
-    def linearize(x: Array, damping: Array) -> Subproblem:
-        def linearized(values: Array, gradients: Array) -> Convex:
-            return convex_linearization(x, values, gradients, loss.origin, damping)
+    def linearize(x: Array, damping: Array) -> ConvexSubproblem:
+        def linearized(values: Array, gradients: Array) -> ConvexApproximation:
+            return ConvexApproximation.at(x, values, gradients, loss.origin, damping)
 
         rates, slopes = auxiliary.rates(x)
         sums = [model.log_sum(rates[m], slopes[m]) for model, m in zip(models, modes, strict=True)]
@@ -190,7 +189,7 @@ def _explicit(
             rows = oracle.constraints_jacobian(near) / units[:, None]
             jacobian = np.vstack([jacobian, rows[held]])
         values = values + jacobian @ (x - near)
-        return Subproblem(
+        return ConvexSubproblem(
             objective=linearized(values[:1], jacobian[:1]).stacked(loss).combined(np.ones((1, 2))),
             risks=linearized(logs[priced] + np.log(oracle.failure_cost[priced]), gradients[priced]),
             constraints=linearized((logs - allowed)[binding], gradients[binding]).stacked(

@@ -11,7 +11,7 @@ import numpy as np
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import convex_linearization, reciprocal_origin
+from rbdo_bench.toolkit import ConvexApproximation, reciprocal_origin
 
 _BATCH_NUMBERS = 2**21
 # A mode with a higher rate never fails.
@@ -103,7 +103,7 @@ def from_margins(
         stretch = np.maximum(after.std(axis=0), 1 / _HIGHEST_RATE) / few_deviation
         moved_mean = after.mean(axis=0) + stretch * (mean - few.mean(axis=0))
         slopes[:, i] = (moved_mean / stretch - mean) / deviation / (moved[i] - x[i])
-    falls = convex_linearization(x, -1 - mean / deviation, -slopes, reciprocal_origin(oracle))
+    falls = ConvexApproximation.at(x, -1 - mean / deviation, -slopes, reciprocal_origin(oracle))
 
     def rates(design: Array) -> tuple[Array, Array]:
         return -falls(design), falls.reciprocal / (design - falls.origin) ** 2 - falls.direct

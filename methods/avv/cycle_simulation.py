@@ -5,10 +5,9 @@ import numpy as np
 import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import (
-    Convex,
+    ConvexApproximation,
     Reliability,
     balanced_normals,
-    convex_linearization,
     mean_loss_and_gradient,
     reciprocal_origin,
 )
@@ -39,7 +38,7 @@ class Simulation:
         losses = min(self.few, _MOST_LOSS_SAMPLES) * ("loss" in oracle.features)
         self.loss_u = balanced_normals(rng, losses, oracle.n_random)
 
-    def __call__(self, x: Array) -> tuple[rb.Estimate, Auxiliary, Convex]:
+    def __call__(self, x: Array) -> tuple[rb.Estimate, Auxiliary, ConvexApproximation]:
         self.samples = self.samples or self.reliability.samples_for_calls(
             0.7 * self.share, _FINEST_COV
         )
@@ -50,7 +49,11 @@ class Simulation:
             self._freeze(x, np.random.default_rng([self.seed, 1]), self.few)
         loss, slope = mean_loss_and_gradient(self.oracle, x, self.loss_u)
         origin = reciprocal_origin(self.oracle)
-        return found, self.auxiliary, convex_linearization(x, np.array([loss]), slope[None], origin)
+        return (
+            found,
+            self.auxiliary,
+            ConvexApproximation.at(x, np.array([loss]), slope[None], origin),
+        )
 
     def _freeze(self, x: Array, rng: np.random.Generator, samples: int) -> None:
         if "influence" in self.oracle.capabilities:

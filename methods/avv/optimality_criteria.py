@@ -7,10 +7,10 @@ from typing import TypeAlias
 import numpy as np
 
 from rbdo_bench import Array
-from rbdo_bench.toolkit import Subproblem
+from rbdo_bench.toolkit import ConvexSubproblem
 
 # (design, damping) -> the problem's convex linearization there, with that conservatism.
-Linearize: TypeAlias = Callable[[Array, Array], Subproblem]
+Linearize: TypeAlias = Callable[[Array, Array], ConvexSubproblem]
 
 _FIRST_RESIZINGS, _LATER_RESIZINGS = 25, 4
 _LEAST_DAMPING = 0.1

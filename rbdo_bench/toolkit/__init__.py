@@ -1,16 +1,15 @@
 """Numerical pieces for writing methods and estimators. The names in `__all__` are public."""
 
+from .annealing import Annealing
 from .augmented import AugmentedSample
 from .box import Box
 from .catalogues import search_catalogues
 from .constraints import Rows, breaches, equalities, on_equalities, restored
 from .convex import ConvexApproximation, reciprocal_origin
 from .discrete_inputs import discrete_inputs
-from .domain import Domain, extended, unanswered
 from .explicit import Model, loss_model, solve_explicit
 from .first_order import FirstOrder
 from .gaussian_process import GaussianProcess
-from .landscape import Landscape
 from .last_check import last_check
 from .local_models import (
     Plane,
@@ -25,9 +24,9 @@ from .local_models import (
 from .loss import balanced_normals, loss_samples, mean_loss, mean_loss_and_gradient
 from .mixture import GaussianMixture
 from .move_limits import CycleReliability, Local, MoveLimit, within_move_limits
-from .phases import MOST_STAGES, NOTHING_FEASIBLE, anneal, feasible_points
+from .partial_model import PartialModel
 from .pure_reliability import only_pf_matters
-from .ranking import Assessor, Candidate, ranked
+from .ranking import AssessedDesign, DesignAssessor
 from .relaxation import relaxed
 from .reliability import IRRELEVANT, Reliability, Samples
 from .schedule import SampleSchedule
@@ -35,51 +34,44 @@ from .search_region import SearchRegion
 from .sphere import lowest_on_sphere
 from .subproblem import ConvexSubproblem
 from .subset import SubsetSimulation
-from .tempering import Energy, Level, Sampler
+from .tempering import TemperedSample
 from .terms import modes_of_constraints, risk, rounding
 from .verdicts import Verdicts, log_error
 from .weights import effective_sample_size, systematic_resample, weighted_quantile
 
 __all__ = [
     "IRRELEVANT",
-    "MOST_STAGES",
-    "NOTHING_FEASIBLE",
-    "Assessor",
+    "Annealing",
+    "AssessedDesign",
     "AugmentedSample",
     "Box",
-    "Candidate",
     "ConvexApproximation",
     "ConvexSubproblem",
     "CycleReliability",
-    "Domain",
-    "Energy",
+    "DesignAssessor",
     "FirstOrder",
     "GaussianMixture",
     "GaussianProcess",
-    "Landscape",
-    "Level",
     "Local",
     "Model",
     "MoveLimit",
+    "PartialModel",
     "Plane",
     "Reliability",
     "Rows",
     "SampleSchedule",
-    "Sampler",
     "Samples",
     "SearchRegion",
     "SubsetSimulation",
+    "TemperedSample",
     "ThresholdCurve",
     "Verdicts",
-    "anneal",
     "at_stake",
     "balanced_normals",
     "breaches",
     "discrete_inputs",
     "effective_sample_size",
     "equalities",
-    "extended",
-    "feasible_points",
     "is_short",
     "last_check",
     "log_error",
@@ -94,7 +86,6 @@ __all__ = [
     "modes_of_constraints",
     "on_equalities",
     "only_pf_matters",
-    "ranked",
     "reciprocal_origin",
     "relaxed",
     "restored",
@@ -103,7 +94,6 @@ __all__ = [
     "search_catalogues",
     "solve_explicit",
     "systematic_resample",
-    "unanswered",
     "verdict",
     "weighted_quantile",
     "within_move_limits",

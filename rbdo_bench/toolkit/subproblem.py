@@ -1,207 +1,172 @@
-"""The explicit subproblem: minimize objective + sum(exp(risks)) subject to constraints <= 0.
-
-Continuous variables are solved for through the dual, whose size is the number of constraints;
-catalogues by mixed-integer programming. Where the constraints cannot all be met, a steep penalty
-gives the design that comes nearest.
-"""
+"""The convex, separable subproblem of sequential approximate optimization."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy
 
 from ..arrays import Array
-from .convex import Convex
+from ..metering.oracle import Oracle
+from .catalogues import FEW_VARIABLES, best_entries
+from .constraints import breaches, equalities, on_equalities
+from .convex import ConvexApproximation, reciprocal_origin
+from .dual import solve_dual
 
-# The price of violating a constraint, once it and the objective are scaled to sensitivities of 1.
-_PENALTY = 1e4
-_MOST_CUTS = 30
-# Deterministic, unlike a time limit; small problems are solved exactly well within it.
-_MOST_NODES = 2000
+# Beside catalogues, a continuous variable is piecewise linear on so many points, and then refined.
+_GRID = 100
+# Linearizing anew settles in a few rounds, unless it cycles around a strongly curved constraint.
+_PLAIN_ROUNDS, _MOST_ROUNDS = 5, 30
 
 
 @dataclass(frozen=True, eq=False)
-class Subproblem:
-    """`objective` has one row. `x` is the current design, and sets the scales."""
+class ConvexSubproblem:
+    """Minimize `objective + sum(exp(risks))` within bounds, subject to `constraints <= 0`.
 
-    objective: Convex
-    risks: Convex
-    constraints: Convex
+    It serves any number of variables, and costs no calls. Where the constraints cannot all be met,
+    a steep penalty gives the design that comes nearest. `at` makes it for a problem.
+
+    Attributes
+    ----------
+    objective
+        One function.
+    constraints
+        Any number of functions with the objective's origin.
+    x
+        The current design. It sets the scales, and a variable that nothing depends on stays there.
+    lower, upper
+        The bounds, or move limits.
+    risks
+        Functions whose exponentials add to the objective, such as ln(failure cost * Pf).
+    """
+
+    objective: ConvexApproximation
+    constraints: ConvexApproximation
     x: Array
     lower: Array
     upper: Array
+    risks: ConvexApproximation | None = None
+
+    @staticmethod
+    def at(
+        oracle: Oracle,
+        x: Array,
+        log_pf: Array,
+        gradients: Array,
+        *,
+        loss: tuple[float, Array] | None = None,
+        origin: Array | None = None,
+        conservatism: Array | float = 0.0,
+    ) -> "ConvexSubproblem":
+        """Approximate a problem at `x`, all but the deterministic constraints: see `next_design`.
+
+        Parameters
+        ----------
+        log_pf, gradients
+            Each reliability constraint's ln Pf at `x`, and its gradient.
+        loss
+            The mean loss and its gradient, if the problem has a loss.
+        origin, conservatism
+            As in `ConvexApproximation.at`. The origin is `reciprocal_origin` by default.
+        """
+        pole = reciprocal_origin(oracle) if origin is None else origin
+
+        def linearized(values: Array, slopes: Array) -> ConvexApproximation:
+            return ConvexApproximation.at(x, values, slopes, pole, conservatism)
+
+        # Cost and loss pull opposite ways; linearized apart, they keep that curvature.
+        terms = (oracle.cost(x), oracle.cost_gradient(x)), loss or (0.0, np.zeros(len(x)))
+        costly, limited = oracle.failure_cost > 0, oracle.target_pf < 1
+        return ConvexSubproblem(
+            linearized(*map(np.array, zip(*terms, strict=True))).combined(np.ones((1, 2))),
+            linearized((log_pf - np.log(oracle.target_pf))[limited], gradients[limited]),
+            x,
+            oracle.lower,
+            oracle.upper,
+            linearized(log_pf[costly] + np.log(oracle.failure_cost[costly]), gradients[costly]),
+        )
 
     def value(self, x: Array) -> float:
-        return float(self.objective(x)[0] + np.exp(np.minimum(self.risks(x), 700)).sum())
+        """Return the objective at `x`, with the risks."""
+        return float(self.objective(x)[0] + np.exp(np.minimum(self._risks(x), 700)).sum())
 
     def solve(self, catalogues: Sequence[Array | None] = ()) -> Array:
-        scaled = self._scaled()
-        relaxed = scaled._solve_dual(self.lower, self.upper)
-        if all(values is None for values in catalogues):
-            return relaxed
-        x = scaled._solve_mixed(catalogues, relaxed)
-        discrete = np.array([values is not None for values in catalogues])
-        if discrete.all():
-            return x
-        return scaled._solve_dual(
-            np.where(discrete, x, self.lower), np.where(discrete, x, self.upper)
-        )
+        """Return the optimum, with each variable in its catalogue if it has one.
 
-    def _scaled(self) -> "Subproblem":
-        def sensitivity(functions: Convex) -> Array:
-            y = self.x - functions.origin
-            total: Array = functions.direct @ y + functions.reciprocal @ (1 / y)
-            return total
-
-        scale = sensitivity(self.objective)[0] + np.exp(self.risks(self.x)) @ sensitivity(
-            self.risks
-        )
-        scale = scale if scale > 0 else 1.0
-        rows = sensitivity(self.constraints)
-        risks = self.risks
-        return Subproblem(
-            self.objective.combined(np.array([[1 / scale]])),
-            Convex(risks.constant - np.log(scale), risks.direct, risks.reciprocal, risks.origin),
-            self.constraints.combined(np.diag(1 / np.where(rows > 0, rows, 1.0))),
-            self.x,
-            self.lower,
-            self.upper,
-        )
-
-    def _solve_dual(self, lower: Array, upper: Array) -> Array:
-        """Maximize the dual; exp(h) enters as the maximum over m of m h - m ln m + m."""
-        priced, origin = self.risks.stacked(self.constraints), self.objective.origin
-        y, risks = self.x - origin, len(self.risks)
-        # A trace of curvature leaves a variable that nothing depends on where it is.
-        trace = 1e-9 / len(y)
-
-        def primal(prices: Array) -> Array:
-            direct = self.objective.direct[0] + prices @ priced.direct + trace / y
-            reciprocal = self.objective.reciprocal[0] + prices @ priced.reciprocal + trace * y
-            x: Array = np.clip(origin + np.sqrt(reciprocal / direct), lower, upper)
-            return x
-
-        # The dual is searched in log prices, in which it is about equally curved everywhere.
-        def slopes(logs: Array) -> tuple[Array, Array]:
-            x = primal(np.exp(logs))
-            residuals = priced(x)
-            residuals[:risks] -= logs[:risks]
-            return x, residuals
-
-        def negative_dual(logs: Array) -> tuple[float, Array]:
-            (x, residuals), prices = slopes(logs), np.exp(logs)
-            dual = self.objective(x)[0] + prices @ residuals + prices[:risks].sum()
-            return -dual, -prices * residuals
-
-        def settle(logs: Array, j: int) -> None:
-            """Set price j to its best, the others being held."""
-
-            def residual(value: float) -> float:
-                logs[j] = value
-                return float(slopes(logs)[1][j])
-
-            low, high = -60.0, 60.0 if j < risks else np.log(_PENALTY)
-            if residual(low) > 0 and residual(high) < 0:
-                logs[j] = scipy.optimize.brentq(residual, low, high, xtol=1e-13)
-
-        logs = np.full(len(priced), -np.log(max(len(priced), 1)))
-        bounds = [(-60.0, 60.0)] * risks + [(-60.0, np.log(_PENALTY))] * len(self.constraints)
-        for _ in range(20):
-            for j in range(len(priced)):
-                settle(logs, j)
-            x, residuals = slopes(logs)
-            held = ((logs <= -60) & (residuals < 0)) | (
-                (logs >= np.log(_PENALTY)) & (residuals > 0)
-            )
-            if np.all(held | (np.abs(residuals) < 1e-10)):
-                break
-            logs = scipy.optimize.minimize(
-                negative_dual,
-                logs,
-                jac=True,
-                method="L-BFGS-B",
-                bounds=bounds,
-                options={"ftol": 1e-15, "gtol": 1e-12},
-            ).x
-        return x
-
-    def _solve_mixed(self, catalogues: Sequence[Array | None], relaxed: Array) -> Array:
-        """Choose catalogue entries by `milp`; a continuous variable mixes points of a fine grid.
-
-        Each exp(risk) is a variable above its tangents, and a tangent is added at every solution.
+        Continuous variables are found through the dual, and entries by mixed-integer programming.
+        Beyond 20 variables, only the four entries around the continuous optimum are tried.
         """
-        origin = self.objective.origin
-        options = [
-            np.append(o + np.geomspace(low - o, high - o, 100), best)
-            if values is None
-            else _nearest(values[(values >= low) & (values <= high)], best, len(catalogues))
-            for values, low, high, o, best in zip(
-                catalogues, self.lower, self.upper, origin, relaxed, strict=True
-            )
-        ]
+        functions, risks = self._scaled(), len(self._risks)
+        relaxed = solve_dual(functions, risks, self.x, self.lower, self.upper)
+        discrete = [values is not None for values in catalogues]
+        if not any(discrete):
+            return relaxed
+        options = [self._options(i, values, relaxed[i]) for i, values in enumerate(catalogues)]
         variable = np.repeat(np.arange(len(options)), [len(values) for values in options])
-        choices = np.concatenate(options)
-        y = choices - origin[variable]
-
-        def table(functions: Convex) -> Array:
-            entries: Array = (
-                functions.direct[:, variable] * y + functions.reciprocal[:, variable] / y
-            )
-            return entries
-
-        risks, limits = len(self.risks), len(self.constraints)
-        # Columns: the choices, then each exp(risk), then each constraint's violation.
-        prices = np.concatenate(
-            [table(self.objective)[0], np.ones(risks), np.full(limits, _PENALTY)]
+        y = np.concatenate(options) - functions.origin[variable]
+        effects = functions.direct[:, variable] * y + functions.reciprocal[:, variable] / y
+        exponents = functions(relaxed)[1 : 1 + risks]
+        x = best_entries(options, functions.constant, effects, exponents, discrete)
+        if x is None:
+            x = np.array([v[np.abs(v - r).argmin()] for v, r in zip(options, relaxed, strict=True)])
+        if all(discrete):
+            return x
+        return solve_dual(
+            functions, risks, self.x, *np.where(discrete, x, [self.lower, self.upper])
         )
-        one_each = scipy.sparse.csr_array(
-            (np.ones(len(y)), (variable, np.arange(len(y)))), (len(options), len(prices))
+
+    def next_design(self, oracle: Oracle, tolerance: float = 1e-7) -> Array:
+        """Return the optimum within the problem's catalogues and deterministic constraints.
+
+        Those are free, so they are linearized anew at each solution, until it meets them and has
+        moved by no more than `tolerance`, a share of the ranges. If it never does, the best
+        solution on the way is returned.
+        """
+        x, held, ranges = self.x, ~equalities(oracle), oracle.upper - oracle.lower
+        if not len(held):
+            return oracle.snap(self.solve(oracle.catalogues))
+        tried = []
+        for done in range(_MOST_ROUNDS):
+            values, jacobian = oracle.constraints(x), oracle.constraints_jacobian(x)
+            chi = 0.1 * max(done - _PLAIN_ROUNDS, 0) ** 2  # growing conservatism ends any cycling
+            known = ConvexApproximation.at(
+                x, values[held], jacobian[held], self.objective.origin, chi
+            )
+            whole = replace(self, constraints=self.constraints.stacked(known))
+            new = oracle.snap(whole.solve(oracle.catalogues))
+            # Convex models of an equality's halves leave no room: hold the half that first breaks.
+            broken = equalities(oracle) & (breaches(oracle, new) > 0) & (done == 0)
+            held, previous, x = held | broken, x, on_equalities(oracle, new)
+            if broken.any():
+                x = self.x
+                continue
+            breach = np.max(breaches(oracle, x) - 1e-9 * np.abs(jacobian) @ ranges, initial=0.0)
+            if np.all(np.abs(x - previous) <= (1e-7 if breach else tolerance) * ranges):
+                return x
+            tried.append((breach, self.value(x), x))
+        return min(tried, key=lambda trial: trial[:2])[2]
+
+    @property
+    def _risks(self) -> ConvexApproximation:
+        return self.risks or self.objective.combined(np.zeros((0, 1)))
+
+    def _scaled(self) -> ConvexApproximation:
+        """Stack objective, risks and constraints, in units of their sensitivities at `x`."""
+        functions, risks = (
+            self.objective.stacked(self._risks).stacked(self.constraints),
+            self._risks,
         )
-        rows = [np.hstack([table(self.constraints), np.zeros((limits, risks)), -np.eye(limits)])]
-        ceilings = [-self.constraints.constant]
-        integral = np.zeros(len(prices), dtype=int)
-        integral[: len(y)] = np.array([values is not None for values in catalogues])[variable]
-        x = relaxed
-        for _ in range(_MOST_CUTS):
-            touch = np.minimum(self.risks(x), 10.0)
-            slope = np.exp(touch)
-            rows.append(
-                np.hstack(
-                    [slope[:, None] * table(self.risks), -np.eye(risks), np.zeros((risks, limits))]
-                )
-            )
-            ceilings.append(slope * (touch - 1 - self.risks.constant))
-            found = scipy.optimize.milp(
-                1e3 * prices,
-                integrality=integral,
-                constraints=[
-                    scipy.optimize.LinearConstraint(one_each, 1, 1),
-                    scipy.optimize.LinearConstraint(
-                        1e3 * np.vstack(rows), ub=1e3 * np.concatenate(ceilings)
-                    ),
-                ],
-                options={
-                    "mip_rel_gap": 1e-6 if len(options) <= 20 else 1e-3,
-                    "node_limit": _MOST_NODES,
-                },
-            )
-            if found.x is None:  # round the relaxed solution instead
-                return np.array(
-                    [v[np.abs(v - best).argmin()] for v, best in zip(options, relaxed, strict=True)]
-                )
-            shares = np.where(integral, np.round(found.x), found.x)[: len(y)]
-            x = np.clip(np.bincount(variable, shares * choices), self.lower, self.upper)
-            if np.all(
-                np.exp(np.minimum(self.risks(x), 10.0)) <= found.x[len(y) : len(y) + risks] + 1e-7
-            ):
-                break
-        return x
+        units = functions.shifted(-functions.constant)(self.x)
+        units[0] += np.exp(risks(self.x)) @ units[1 : 1 + len(risks)]
+        units[units <= 0] = 1.0
+        logarithmic = np.isin(np.arange(len(units)), 1 + np.arange(len(risks)))
+        scaled = functions.combined(np.diag(np.where(logarithmic, 1.0, 1 / units)))
+        return scaled.shifted(-np.log(units[0]) * logarithmic)
 
-
-def _nearest(values: Array, best: float, variables: int) -> Array:
-    """Keep a whole catalogue, or with many variables its entries around the relaxed optimum."""
-    if variables <= 20:
-        return values
-    at = int(np.searchsorted(values, best))
-    return values[max(at - 2, 0) : at + 2]
+    def _options(self, i: int, catalogue: Array | None, best: float) -> Array:
+        """Return the values to try for variable i, whose continuous optimum is `best`."""
+        low, high, origin = self.lower[i], self.upper[i], self.objective.origin[i]
+        if catalogue is None:
+            return np.append(origin + np.geomspace(low - origin, high - origin, _GRID), best)
+        entries = catalogue[(low <= catalogue) & (catalogue <= high)]
+        above = int(np.searchsorted(entries, best))
+        return entries if len(self.x) <= FEW_VARIABLES else entries[max(above - 2, 0) : above + 2]

@@ -10,8 +10,7 @@ from rbdo_bench.methods.avv.exponential_sum import additive, calibrated, overlap
 from rbdo_bench.methods.avv.optimality_criteria import pseudo_discrete
 from rbdo_bench.methods.reproductions.spence import History, reproduce
 from rbdo_bench.testing.toys import toy
-from rbdo_bench.toolkit.convex import convex_linearization
-from rbdo_bench.toolkit.subproblem import Subproblem
+from rbdo_bench.toolkit import ConvexApproximation, ConvexSubproblem
 
 from ..toys import BETA, oracle_for, ramp
 from .test_ce_and_sao import PROBLEMS
@@ -105,9 +104,9 @@ def sized(power, catalogue=None):
     def linearize(x, damping):
         values = np.array([WEIGHTS @ x, WORKS @ x**-power - 1])
         slopes = np.array([WEIGHTS, -power * WORKS * x ** (-power - 1)])
-        both = convex_linearization(x, values, slopes, origin, damping)
-        weight, none, drift = (both.combined(rows) for rows in np.split(np.eye(2), [1, 1]))
-        return Subproblem(weight, none, drift, x, lower, upper)
+        both = ConvexApproximation.at(x, values, slopes, origin, damping)
+        weight, drift = (both.combined(row[None]) for row in np.eye(2))
+        return ConvexSubproblem(weight, drift, x, lower, upper)
 
     return pseudo_discrete(linearize, np.full(4, 10.0), lower, upper, [catalogue] * 4)
 

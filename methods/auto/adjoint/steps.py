@@ -7,9 +7,7 @@ import numpy as np
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import Convex, convex_linearization, reciprocal_origin, restored
-
-from .dual import minimize
+from rbdo_bench.toolkit import ConvexApproximation, ConvexSubproblem, reciprocal_origin, restored
 
 # The distance to a variable's asymptote, as a share of its size: first, least and most.
 _FIRST, _LEAST, _MOST = 0.5, 1e-3, 3.0
@@ -103,10 +101,10 @@ class Stepper:
         tightening: float,
     ) -> Array:
         """Bound each quantile by its tangents, adding one wherever a solution falls short."""
-        objective = convex_linearization(x, np.zeros(1), gradient[None], origin)
-        models = [convex_linearization(x, -m.margins, -m.gradients, origin) for m in limits]
+        objective = ConvexApproximation.at(x, np.zeros(1), gradient[None], origin)
+        models = [ConvexApproximation.at(x, -m.margins, -m.gradients, origin) for m in limits]
         values, jacobian = self._deterministic(x)
-        rows = convex_linearization(x, values, jacobian, origin)
+        rows = ConvexApproximation.at(x, values, jacobian, origin)
         new, goals = x, np.zeros(len(limits))
         for attempt in range(_CUTS):
             before = len(rows)
@@ -118,11 +116,10 @@ class Stepper:
                 cut = model.combined(weights[None])
                 if not attempt:
                     goals[j] = min(limit.least, value + tightening * _attainable(cut, x, box))
-                constant = cut.constant + weights @ margins + goals[j] - value
-                rows = rows.stacked(Convex(constant, cut.direct, cut.reciprocal, origin))
+                rows = rows.stacked(cut.shifted(weights @ margins + goals[j] - value))
             if attempt and len(rows) == before:
                 break
-            new = minimize(objective, rows, x, *box)
+            new = ConvexSubproblem(objective, rows, x, *box).solve()
         return new
 
     def _deterministic(self, x: Array) -> tuple[Array, Array]:
@@ -139,7 +136,7 @@ class Stepper:
         return values, self._tangent[2]
 
 
-def _attainable(row: Convex, x: Array, box: tuple[Array, Array]) -> float:
+def _attainable(row: ConvexApproximation, x: Array, box: tuple[Array, Array]) -> float:
     """Return by how much one function can fall within the box."""
     direct, reciprocal = row.direct[0], row.reciprocal[0]
     ratio = np.divide(reciprocal, direct, out=np.full(len(x), np.inf), where=direct > 0)

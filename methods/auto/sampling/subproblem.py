@@ -11,10 +11,7 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import (
     Box,
-    Subproblem,
-    convex_linearization,
-    equalities,
-    on_equalities,
+    ConvexSubproblem,
     solve_explicit,
 )
 
@@ -118,25 +115,9 @@ class Model:
             [np.exp(p.values - log) @ p.gradients for p, log in zip(self.parts, logs, strict=True)]
         )
         loss_slope = rate * self.loss.gradients[0] if self.loss else np.zeros(len(x))
-        linearized = partial(convex_linearization, x, origin=origin, conservatism=0.05)
-        terms = linearized(
-            np.array([oracle.cost(x), self._loss(x)]),
-            np.array([oracle.cost_gradient(x), loss_slope]),
+        loss = self._loss(x), loss_slope
+        problem = ConvexSubproblem.at(
+            oracle, x, logs, slopes, loss=loss, origin=origin, conservatism=0.05
         )
-        priced, binding = oracle.failure_cost > 0, oracle.target_pf < 1
-        risks = np.minimum(logs[priced], 0) + np.log(oracle.failure_cost[priced])
-        limits = linearized((logs - np.log(oracle.target_pf))[binding], slopes[binding])
-        objective, risk = terms.combined(np.ones((1, 2))), linearized(risks, slopes[priced])
-        # The deterministic constraints are free, so they are linearized anew until they hold.
-        # Convex models of an equality's halves leave no room: only the half that is broken is held.
-        held = free = ~equalities(oracle)
-        for attempt in range(20):
-            values, jacobian = oracle.constraints(x), oracle.constraints_jacobian(x)
-            held = held | (values > 0) if attempt == 1 else held
-            known = convex_linearization(x, values[held], jacobian[held], origin, 0.05 * attempt**2)
-            problem = Subproblem(objective, risk, limits.stacked(known), self.x, low, high)
-            x = oracle.snap(problem.solve(oracle.catalogues))
-            met = oracle.constraints(x) <= 1e-8 * np.abs(jacobian) @ (high - low)
-            if met.all() or (attempt > 2 and met[free].all()):
-                break
-        return on_equalities(oracle, x)
+        # Any design within the deterministic constraints will do: the next round moves on from it.
+        return replace(problem, lower=low, upper=high).next_design(oracle, tolerance=1.0)

@@ -2,17 +2,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import optimize, special, stats
+from scipy import special, stats
 
 import rbdo_bench as rb
 from rbdo_bench.methods.auto import adjoint
 from rbdo_bench.methods.auto.adjoint.calls import Calls, cubature
-from rbdo_bench.methods.auto.adjoint.dual import minimize
 from rbdo_bench.methods.auto.adjoint.loss import MeanLoss
 from rbdo_bench.methods.auto.adjoint.tail import Tail
 from rbdo_bench.methods.auto.search import Refuted
 from rbdo_bench.testing import check_method
-from rbdo_bench.toolkit.convex import convex_linearization
 
 from ...toys import oracle_for
 from .sizing import chain, truss, with_reference
@@ -48,22 +46,6 @@ def of_normals(margin, inputs, target_pf=1e-3):
 def paraboloid_pf(inputs, bend):
     squares = stats.chi2(inputs - 1)
     return squares.expect(lambda s: special.ndtr(bend * s - 3.5))
-
-
-@pytest.mark.parametrize("count", [1, 5, 40])
-def test_the_dual_agrees_with_slsqp(count):
-    rng, x, origin = np.random.default_rng(count), np.ones(12), np.zeros(12)
-    objective = convex_linearization(x, np.zeros(1), rng.normal(1, 1, (1, 12)), origin)
-    rows = convex_linearization(x, rng.random(count) - 0.5, rng.normal(-1, 1, (count, 12)), origin)
-    expected = optimize.minimize(
-        lambda y: objective(y)[0],
-        x,
-        method="SLSQP",
-        bounds=[(0.5, 1.5)] * 12,
-        constraints={"type": "ineq", "fun": lambda y: -rows(y)},
-        options={"ftol": 1e-12},
-    )
-    assert minimize(objective, rows, x, x - 0.5, x + 0.5) == pytest.approx(expected.x, abs=1e-4)
 
 
 def test_the_cubature_is_exact_for_cubics():

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from rbdo_bench.toolkit.convex import convex_linearization
-from rbdo_bench.toolkit.subproblem import Subproblem
+from rbdo_bench.toolkit import ConvexApproximation, ConvexSubproblem
 
 
 def random_subproblem(seed, variables, constraints, risks=0):
@@ -13,16 +12,11 @@ def random_subproblem(seed, variables, constraints, risks=0):
 
     def functions(values, low, high):
         gradients = rng.uniform(low, high, (len(values), variables))
-        return convex_linearization(x, values, gradients, np.zeros(variables), 0.05)
+        return ConvexApproximation.at(x, values, gradients, np.zeros(variables), 0.05)
 
-    return Subproblem(
-        functions(np.array([10.0]), 0.5, 2),
-        functions(np.zeros(risks), -3, 0),
-        functions(-rng.random(constraints), -3, 0.5),
-        x,
-        np.full(variables, 1.0),
-        np.full(variables, 3.0),
-    )
+    objective, risk = functions(np.array([10.0]), 0.5, 2), functions(np.zeros(risks), -3, 0)
+    limits = functions(-rng.random(constraints), -3, 0.5)
+    return ConvexSubproblem(objective, limits, x, x - 1, x + 1, risk)
 
 
 def test_convex_linearization_is_exact_for_direct_and_reciprocal_terms():
@@ -30,12 +24,12 @@ def test_convex_linearization_is_exact_for_direct_and_reciprocal_terms():
         return 2 * x[0] + 3 / x[1]
 
     x = np.array([1.0, 2.0])
-    approximation = convex_linearization(x, np.array([f(x)]), np.array([[2, -0.75]]), np.zeros(2))
+    approximation = ConvexApproximation.at(x, np.array([f(x)]), np.array([[2, -0.75]]), np.zeros(2))
     assert approximation(np.array([4.0, 0.3])).item() == pytest.approx(f([4.0, 0.3]))
 
 
 @pytest.mark.parametrize("seed", range(8))
-@pytest.mark.parametrize(("constraints", "risks"), [(1, 0), (6, 0), (0, 1), (3, 2)])
+@pytest.mark.parametrize(("constraints", "risks"), [(1, 0), (6, 0), (40, 0), (0, 1), (3, 2)])
 def test_the_dual_agrees_with_slsqp(seed, constraints, risks):
     problem = random_subproblem(seed, 6, constraints, risks)
     expected = optimize.minimize(
@@ -65,8 +59,7 @@ def test_catalogues_agree_with_brute_force(seed, constraints, risks):
 def test_the_dual_meets_the_optimality_conditions_of_thousands_of_variables():
     weights = np.random.default_rng(0).uniform(1, 4, 5000)
     x, origin = np.ones(5000), np.zeros(5000)
-    volume = convex_linearization(x, np.array([5000.0]), np.ones((1, 5000)), origin)
-    compliance = convex_linearization(x, np.zeros(1), -weights[None], origin)
-    none = convex_linearization(x, np.zeros(0), np.zeros((0, 5000)), origin)
-    found = Subproblem(volume, none, compliance, x, x / 10, x * 10).solve()
+    volume = ConvexApproximation.at(x, np.array([5000.0]), np.ones((1, 5000)), origin)
+    compliance = ConvexApproximation.at(x, np.zeros(1), -weights[None], origin)
+    found = ConvexSubproblem(volume, compliance, x, x / 10, x * 10).solve()
     assert found == pytest.approx(np.sqrt(weights) * np.sqrt(weights).sum() / weights.sum())
