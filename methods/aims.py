@@ -10,16 +10,13 @@ from annotated_types import Ge, Gt, Lt
 import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import (
-    NOTHING_FEASIBLE,
-    Energy,
-    Landscape,
-    Level,
+    Annealing,
     Samples,
+    TemperedSample,
     Verdicts,
-    anneal,
-    feasible_points,
 )
 
+# A chain starts beside the best design if one of this many steps from it passes, else on it.
 _TRIES_AT_A_FIRST_STATE = 10
 
 
@@ -84,22 +81,14 @@ def aims(
     converged, short of the optimum. With two variables a larger `population` or `scale` helps.
     """
     reliability = Verdicts(oracle, estimator, caution=caution)
-    landscape = Landscape(reliability, rng, population, samples, common_random_numbers)
-    sample = partial(independence_chain, rng=rng, scale=scale)
-
-    def stages() -> Generator[None, None, rb.Unconfirmed | None]:
-        feasible = yield from feasible_points(landscape, sample, rng, effective_share)
-        if not len(feasible):
-            return rb.Unconfirmed(NOTHING_FEASIBLE)
-        energy = landscape.objective
-        return (yield from anneal(landscape, sample, feasible, energy, effective_share, tolerance))
-
-    return (yield from landscape.recommending(stages()))
+    annealing = Annealing(reliability, rng, population, samples, common_random_numbers)
+    move = partial(independence_chain, rng=rng, scale=scale)
+    return (yield from annealing.run(move, effective_share, tolerance))
 
 
 def independence_chain(
-    level: Level, energy: Energy, size: int, *, rng: np.random.Generator, scale: float
-) -> Level:
+    level: TemperedSample, size: int, *, rng: np.random.Generator, scale: float
+) -> TemperedSample:
     """Draw `size` states of a chain whose law is p = exp(-energy / T), given a weighted level.
 
     A candidate is a local Metropolis step from a point x_k chosen by weight. Those that pass have
@@ -113,21 +102,19 @@ def independence_chain(
     def log_ratio(point: Array, value: float) -> float:
         """Return ln(p / q), up to a constant. It falls as the energy `value` rises."""
         kernels = -0.5 * np.sum(((point - centres) @ whiten) ** 2, axis=1)
-        passing = -level.coldness * np.maximum(value - level.energies[live], 0)
+        passing = -level.inverse_temperature * np.maximum(value - level.energies[live], 0)
         log_q = np.logaddexp.reduce(log_weights + kernels + passing)
-        return float(-level.coldness * (value - level.energies.min()) - log_q)
+        return float(-level.inverse_temperature * (value - level.energies.min()) - log_q)
 
     def step_from(k: int, least_ratio: float) -> tuple[Array, float] | None:
-        point, allowance = (
-            level.points[k] + root @ rng.standard_normal(len(root)),
-            rng.exponential(),
-        )
+        point = level.points[k] + root @ rng.standard_normal(len(root))
+        allowance = rng.exponential()
 
         def passes(value: float) -> bool:
-            local = level.coldness * (value - level.energies[k]) <= allowance
+            local = level.inverse_temperature * (value - level.energies[k]) <= allowance
             return bool(local and log_ratio(point, value) >= least_ratio)
 
-        value = energy.admitted(point, passes)
+        value = level.accepted_energy(point, passes)
         return None if value is None else (point, value)
 
     best = int(level.energies.argmin())

@@ -8,7 +8,7 @@ import scipy
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import Box, Domain
+from rbdo_bench.toolkit import Box, PartialModel
 
 _NUGGET = 1e-8
 _MOST_SUPPORTS = 100
@@ -91,8 +91,8 @@ class MarginModels:
     """
 
     def __init__(self, oracle: rb.Oracle, x: Array, u: Array) -> None:
-        self.box, self._domain = Box.whole(oracle), Domain(oracle)
-        x, g = self._domain.analyse(x, u)
+        self.box, self._model = Box.whole(oracle), PartialModel(oracle)
+        x, g = self._model.analyse(x, u)
         typical = np.median(np.abs(g), axis=0)
         self._size = np.where(typical > 0, typical, 1.0)
         self._points, self._values = np.c_[self.box.unit(x), u], np.arcsinh(g / self._size)
@@ -102,7 +102,7 @@ class MarginModels:
 
     def enrich(self, x: Array, u: Array) -> Array:
         """Analyse one design or one a row, refit there, and return the transformed margins."""
-        x, g = self._domain.analyse(x, u)
+        x, g = self._model.analyse(x, u)
         values: Array = np.arcsinh(g / self._size)
         s = self.box.unit(x)
         self._points = np.r_[self._points, np.c_[s, u]]

@@ -11,15 +11,14 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import (
     IRRELEVANT,
-    Assessor,
+    AssessedDesign,
     AugmentedSample,
     Box,
-    Candidate,
+    DesignAssessor,
     Reliability,
     Samples,
     balanced_normals,
     loss_model,
-    ranked,
     solve_explicit,
 )
 
@@ -113,7 +112,7 @@ def me(
             solutions.append(new)
 
     # Step 3: screen their solutions.
-    best = yield from _screen(Assessor(screening, rng), solutions, samples)
+    best = yield from _screen(DesignAssessor(screening, rng), solutions, samples)
     if best.violation:
         return rb.Unconfirmed("no approximate solution passed the screening")
     fitted = np.exp(np.minimum([fit(best.x) for fit in fits], np.log(oracle.target_pf)))
@@ -139,11 +138,11 @@ def _zoom_factors(oracle: rb.Oracle, fits: list[EntropyFit], step: Array, last: 
 
 
 def _screen(
-    assess: Assessor, designs: list[Array], samples: int | None
-) -> Generator[Array, None, Candidate]:
+    assess: DesignAssessor, designs: list[Array], samples: int | None
+) -> Generator[Array, None, AssessedDesign]:
     """Analyse designs cheapest first, recommending each feasible one that is the best so far."""
     oracle = assess.oracle
-    screened: list[Candidate] = []
+    screened: list[AssessedDesign] = []
     for done, x in enumerate(sorted(designs, key=oracle.cost)):
         calls = 0.8 * oracle.remaining / (len(designs) - done)
         size = samples or assess.reliability.samples_for_calls(calls, _FINEST_COV)
@@ -153,7 +152,7 @@ def _screen(
         screened.append(
             look if look and np.any(look.pf > 2 * oracle.target_pf) else assess(x, size)
         )
-        best = ranked(screened)[0]
+        best = min(screened)
         if not best.violation:
             yield best.x
             if not oracle.features & {"loss", "failure_cost"}:  # the rest cost more

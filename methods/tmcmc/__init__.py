@@ -1,6 +1,7 @@
 """Optimization by transitional Markov chain Monte Carlo (TMCMC)."""
 
 from collections.abc import Generator, Sequence
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -9,25 +10,24 @@ from annotated_types import Ge, Gt, Lt
 import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import (
-    MOST_STAGES,
-    NOTHING_FEASIBLE,
-    Energy,
-    Landscape,
-    Level,
-    Sampler,
+    Annealing,
     Samples,
+    TemperedSample,
     Verdicts,
-    anneal,
-    feasible_points,
 )
 
 from .proposals import MixedWalk
 from .surrogate import Kriged
 
+# Between the best rates of a random walk in one variable (0.44) and in many (0.23).
 _AIMED_ACCEPTANCE = 0.35
+# The scale starts at this over the root of the variables, and is kept from collapse and overshoot.
+_FIRST_SCALE, _SCALES = 1.5, (0.1, 2.5)
 # Of subset simulation over designs: the share of a level that seeds the next, and the draws for
 # each design that is to meet the deterministic constraints.
 _SEED_SHARE, _FREE_DRAWS = 0.2, 100
+# Bounds the search where nothing is feasible and every design has been analysed.
+_MOST_LEVELS = 100
 
 
 @rb.method("tmcmc", max_variables=50)
@@ -94,20 +94,11 @@ def tmcmc(
     """
     by_subset = feasible == "subset"
     reliability = (Kriged if surrogate else Verdicts)(oracle, estimator, by_subset, caution)
-    landscape = Landscape(reliability, rng, population, samples, common_random_numbers)
-    sample = Transition(oracle.catalogues, rng, scale)
-
-    def stages() -> Generator[None, None, rb.Unconfirmed | None]:
-        if by_subset:
-            points = yield from subset_points(landscape, sample, rng)
-        else:
-            points = yield from feasible_points(landscape, sample, rng, effective_share)
-        if not len(points):
-            return rb.Unconfirmed(NOTHING_FEASIBLE)
-        energy = _logarithm(landscape.objective, points) if by_subset else landscape.objective
-        return (yield from anneal(landscape, sample, points, energy, effective_share, tolerance))
-
-    return (yield from landscape.recommending(stages()))
+    annealing = Annealing(reliability, rng, population, samples, common_random_numbers)
+    move = Transition(oracle.catalogues, rng, scale)
+    first = subset_points(annealing, move, rng, oracle.n_design) if by_subset else None
+    run = annealing.run(move, effective_share, tolerance, first_phase=first, logarithmic=by_subset)
+    return (yield from run)
 
 
 class Transition:
@@ -117,16 +108,16 @@ class Transition:
         self, catalogues: Sequence[Array | None], rng: np.random.Generator, scale: float | None
     ) -> None:
         self._catalogues, self._rng, self._adapts = catalogues, rng, scale is None
-        self._scale = scale or 1.5 / np.sqrt(len(catalogues))
+        self._scale = scale or _FIRST_SCALE / np.sqrt(len(catalogues))
 
-    def __call__(self, level: Level, energy: Energy, size: int) -> Level:
-        rng, states, accepted = self._rng, [], 0
+    def __call__(self, level: TemperedSample, size: int) -> TemperedSample:
+        rng, rate, states, accepted = self._rng, level.inverse_temperature, [], 0
         propose = MixedWalk(self._scale**2 * level.covariance, self._catalogues)
         heads = list(zip(level.points, level.energies, strict=True))
 
         def metropolis(point: Array, value: float) -> tuple[Array, float] | None:
             moved, allowance = propose(point, rng), rng.exponential()
-            new = energy.admitted(moved, lambda new: level.coldness * (new - value) <= allowance)
+            new = level.accepted_energy(moved, lambda new: rate * (new - value) <= allowance)
             return None if new is None else (moved, new)
 
         for k in rng.choice(len(heads), size, p=level.weights):
@@ -135,46 +126,35 @@ class Transition:
             states.append(heads[k])
         if self._adapts:
             change = np.exp(accepted / size - _AIMED_ACCEPTANCE)
-            self._scale = float(np.clip(self._scale * change, 0.1, 2.5))
+            self._scale = float(np.clip(self._scale * change, *_SCALES))
         return level.followed_by(states)
 
 
 def subset_points(
-    landscape: Landscape, sample: Sampler, rng: np.random.Generator
-) -> Generator[None, None, Array]:
+    annealing: Annealing, move: Transition, rng: np.random.Generator, variables: int
+) -> Generator[Array, None, Array]:
     """Return uniform feasible points, or none, by subset simulation on the violation."""
-    size, violation = landscape.population, landscape.violation
-    draws = rng.random((_FREE_DRAWS * size, landscape.oracle.n_design))
+    size, violation = annealing.population, annealing.violation
+    draws = rng.random((_FREE_DRAWS * size, variables))
     # Stop looking as soon as enough draws meet the deterministic constraints.
     breaches: list[float] = []
     while len(breaches) < len(draws) and breaches.count(0.0) < size:
-        breaches.extend(map(landscape.breach, draws[len(breaches) : len(breaches) + size]))
+        breaches.extend(map(annealing.breach, draws[len(breaches) : len(breaches) + size]))
     chosen = np.argsort(breaches, kind="stable")[:size]
-    level, widest_breach = Level.uniform(draws[chosen], violation), breaches[chosen[-1]]
-    yield
+    level, widest_breach = TemperedSample.uniform(draws[chosen], violation), breaches[chosen[-1]]
+    yield annealing.end_stage()
+    threshold = np.inf
 
-    def within(threshold: float) -> Energy:
-        def floor(point: Array) -> float:
-            return 0.0 if landscape.breach(point) <= min(widest_breach, threshold) else np.inf
+    def inside(point: Array) -> float:
+        met = annealing.breach(point) <= min(widest_breach, threshold)
+        return 0.0 if met and violation(point) <= threshold else np.inf
 
-        return Energy(lambda point: 0.0 if violation.exact(point) <= threshold else np.inf, floor)
-
-    for _ in range(MOST_STAGES):
-        values = np.array([violation.exact(point) for point in level.points])
+    for _ in range(_MOST_LEVELS):
+        values = np.array([violation(point) for point in level.points])
         if 2 * np.sum(values == 0) >= size:
             break
-        threshold = np.quantile(values, _SEED_SHARE, method="lower")
-        seeds, inside = values <= threshold, within(threshold)
-        level = level.followed_by([(point, 0.0) for point in level.points[seeds]])
-        level = sample(level.reweighted(level.weights), inside, size)
-        yield
-    return level.points[[violation.exact(point) == 0 for point in level.points]]
-
-
-def _logarithm(objective: Energy, points: Array) -> Energy:
-    """Return ln(c / c0) up to a constant, continued through 0 so that c may have any sign."""
-    c0 = 1e-6 * float(np.median([abs(objective.exact(point)) for point in points])) or 1.0
-    return Energy(
-        lambda point: float(np.arcsinh(objective.exact(point) / c0)),
-        lambda point: float(np.arcsinh(objective.floor(point) / c0)),
-    )
+        threshold = float(np.quantile(values, _SEED_SHARE, method="lower"))
+        level = level.followed_by([(point, 0.0) for point in level.points[values <= threshold]])
+        level = move(replace(level.reweighted(level.weights), energy=inside), size)
+        yield annealing.end_stage()
+    return level.points[[violation(point) == 0 for point in level.points]]

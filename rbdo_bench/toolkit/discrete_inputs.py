@@ -10,7 +10,7 @@ _NUDGE, _FAR = 1e-7, 8.0
 
 
 def discrete_inputs(oracle: Oracle) -> Array:
-    """Return the indices of the inputs that move in steps. A constant is not among them.
+    """Return the indices of the discrete random inputs, at no calls. A constant is not one.
 
     A margin need not be smooth in such an input, which may be the number of a record.
     """

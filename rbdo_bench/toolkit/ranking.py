@@ -1,6 +1,5 @@
-"""Candidates of a population, and their order: feasibility first, then the objective."""
+"""Designs with their estimated Pf, and their order: feasibility first, then the objective."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,12 +9,24 @@ from .constraints import breaches
 from .loss import loss_samples, mean_loss
 from .reliability import Reliability
 
+# A population method assesses a thousand designs or so; their losses get a fifth of the calls.
+_CALLS_A_LOSS_SAMPLE = 5000
+
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
-    """A design with its estimated objective, Pf and violation max(0, g_j, Pf_j - Pf_j*).
+class AssessedDesign:
+    """A design and what an analysis found. Feasible ones sort first, by their objective.
 
-    `shortfall` is how far below zero the median margin lies; it orders sure failures.
+    Attributes
+    ----------
+    x, pf
+        The design, and each reliability constraint's estimated Pf.
+    objective
+        Cost, expected loss and expected failure cost together.
+    violation
+        The largest of 0, the deterministic constraints, and each Pf less its target.
+    shortfall
+        How far below zero the median margin lies; it orders sure failures.
     """
 
     x: Array
@@ -24,14 +35,13 @@ class Candidate:
     pf: Array
     shortfall: float = 0.0
 
+    def __lt__(self, other: "AssessedDesign") -> bool:
+        mine, theirs = ((d.violation, d.shortfall, d.objective) for d in (self, other))
+        return mine < theirs
 
-def ranked(candidates: Iterable[Candidate]) -> list[Candidate]:
-    """Sort best first: feasible ones by their objective, then the others by their violation."""
-    return sorted(candidates, key=lambda c: (c.violation, c.shortfall, c.objective))
 
-
-class Assessor:
-    """Turns designs into candidates with one reliability analysis each.
+class DesignAssessor:
+    """Called with a design and a number of samples, it analyses and returns an `AssessedDesign`.
 
     With `common_random_numbers` all analyses share one seed, so that their errors are alike.
     """
@@ -44,15 +54,19 @@ class Assessor:
     ) -> None:
         self.reliability, self.oracle = reliability, reliability.oracle
         self._stream = int(rng.integers(2**63)) if common_random_numbers else rng
-        self._loss_u = loss_samples(self.oracle, rng, self.oracle.budget // 5000)
+        self._loss_u = loss_samples(self.oracle, rng, self.oracle.budget // _CALLS_A_LOSS_SAMPLE)
 
-    def __call__(self, x: Array, samples: int) -> Candidate:
+    def least_objective(self, x: Array) -> float:
+        """Return a free lower bound: the cost, or -inf given a loss, which may be negative."""
+        return -np.inf if "loss" in self.oracle.features else self.oracle.cost(x)
+
+    def __call__(self, x: Array, samples: int) -> AssessedDesign:
         oracle = self.oracle
         found = self.reliability.estimate(x, self._stream, samples)
         objective = oracle.cost(x) + mean_loss(oracle, x, self._loss_u)
         excess = np.concatenate([[0.0], breaches(oracle, x), found.pf - oracle.target_pf])
         sure = [tail for tail, pf in zip(found.tails, found.pf, strict=False) if pf == 1]
-        return Candidate(
+        return AssessedDesign(
             x,
             objective + float(np.sum(oracle.failure_cost * found.pf)),
             float(excess.max()),

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 import scipy
@@ -14,51 +13,63 @@ from .weights import effective_sample_size
 _FROZEN = 50.0
 
 
-@dataclass(frozen=True)
-class Energy:
-    """What is annealed: `exact` may cost an analysis, and `floor` is a free lower bound on it."""
+@dataclass(frozen=True, eq=False)
+class TemperedSample:
+    """Weighted points in the unit cube that follow exp(-energy / T).
 
-    exact: Callable[[Array], float]
-    floor: Callable[[Array], float] = lambda point: -np.inf
+    Attributes
+    ----------
+    points, energies, weights
+        A row or an entry for each point. The weights add up to 1.
+    inverse_temperature
+        1 / T.
+    covariance
+        Of the weighted points, and never singular: a scale for proposals.
+    energy, floor
+        Functions of a point: its energy, which may cost an analysis, and a free lower bound.
+    """
 
-    def admitted(self, point: Array, passes: Callable[[float], bool]) -> float | None:
-        """Return the energy of `point` if it passes a test that favours low energies.
+    points: Array
+    energies: Array
+    weights: Array
+    inverse_temperature: float
+    covariance: Array
+    energy: Callable[[Array], float]
+    floor: Callable[[Array], float] | None = None
+
+    @staticmethod
+    def uniform(
+        points: Array,
+        energy: Callable[[Array], float],
+        floor: Callable[[Array], float] | None = None,
+    ) -> "TemperedSample":
+        """Take `points` as a sample at infinite temperature."""
+        energies = np.array([energy(point) for point in points])
+        weights, covariance = np.full(len(points), 1 / len(points)), np.eye(points.shape[1]) / 12
+        return TemperedSample(points, energies, weights, 0.0, covariance, energy, floor)
+
+    def accepted_energy(self, point: Array, passes: Callable[[float], bool]) -> float | None:
+        """Return the energy of a proposal if it `passes` a test that favours low energies.
 
         A point whose floor already fails is not analysed, which leaves a chain as it would be.
         """
         if np.any((point < 0) | (point > 1)):
             return None
-        floor = self.floor(point)
+        floor = self.floor(point) if self.floor else -np.inf
         if floor == np.inf or (floor > -np.inf and not passes(floor)):
             return None
-        energy = self.exact(point)
+        energy = self.energy(point)
         return energy if energy < np.inf and passes(energy) else None
 
-
-@dataclass(frozen=True, eq=False)
-class Level:
-    """Weighted points that follow exp(-coldness * energy), where coldness is 1 / T."""
-
-    points: Array
-    energies: Array
-    weights: Array
-    coldness: float
-    covariance: Array
-
-    @staticmethod
-    def uniform(points: Array, energy: Energy) -> "Level":
-        """Take `points` as a sample at infinite temperature."""
-        energies = np.array([energy.exact(point) for point in points])
-        weights = np.full(len(points), 1 / len(points))
-        return Level(points, energies, weights, 0.0, np.eye(points.shape[1]) / 12)
-
-    def cooled(self, effective_share: float) -> "Level":
+    def cooled(self, effective_share: float) -> "TemperedSample":
         """Lower T until the effective sample size is this share of the points."""
-        step = cooling_step(self.energies, effective_share)
+        step = _cooling_step(self.energies, effective_share)
         weights = scipy.special.softmax(-step * (self.energies - self.energies.min()))
-        return replace(self.reweighted(weights), coldness=self.coldness + step)
+        return replace(
+            self.reweighted(weights), inverse_temperature=self.inverse_temperature + step
+        )
 
-    def reweighted(self, weights: Array) -> "Level":
+    def reweighted(self, weights: Array) -> "TemperedSample":
         """Take new weights, and the covariance under them.
 
         The old covariance counts as half a point, so that a few distinct points still span the
@@ -71,18 +82,14 @@ class Level:
         covariance = scatter / (distinct + 1) + 1e-14 * np.eye(len(scatter))
         return replace(self, weights=weights, covariance=covariance)
 
-    def followed_by(self, states: list[tuple[Array, float]]) -> "Level":
-        """Return the level of these equally weighted (point, energy) at the same temperature."""
+    def followed_by(self, states: list[tuple[Array, float]]) -> "TemperedSample":
+        """Return the sample of these equally weighted (point, energy) at the same temperature."""
         points, energies = (np.array(column) for column in zip(*states, strict=True))
         weights = np.full(len(points), 1 / len(points))
         return replace(self, points=points, energies=energies, weights=weights)
 
 
-# Draws that many points from the law which a weighted level stands for.
-Sampler: TypeAlias = Callable[[Level, Energy, int], Level]
-
-
-def cooling_step(energies: Array, effective_share: float) -> float:
+def _cooling_step(energies: Array, effective_share: float) -> float:
     """Return the rise in 1 / T whose importance weights keep this share of the sample size.
 
     If more than that share tie for the lowest energy, the step leaves only those.

@@ -4,20 +4,22 @@ from scipy import stats
 
 import rbdo_bench as rb
 from rbdo_bench.methods.aims import independence_chain
-from rbdo_bench.toolkit.tempering import Energy, Level
+from rbdo_bench.toolkit import TemperedSample
 
 from .test_tempering import assert_mean
 
 
 def test_the_chain_follows_its_target_even_from_a_wrong_level():
     # The mixture is only a proposal: its centres here lie to one side of the target N(0.5, 0.1).
-    energy = Energy(lambda p: (p[0] - 0.5) ** 2)
+    def energy(p):
+        return (p[0] - 0.5) ** 2
+
     points = np.linspace(0.45, 0.75, 8)[:, None]
     values, weights = (points[:, 0] - 0.5) ** 2, np.arange(1, 9) / 36
-    level = Level(points, values, weights, 50.0, np.array([[0.04]]))
+    level = TemperedSample(points, values, weights, 50.0, np.array([[0.04]]), energy)
     moments = []
     for rng in np.random.default_rng(0).spawn(12):
-        x = independence_chain(level, energy, 800, rng=rng, scale=1.0).points[:, 0]
+        x = independence_chain(level, 800, rng=rng, scale=1.0).points[:, 0]
         moments.append([x.mean(), np.mean((x - 0.5) ** 2)])
     assert_mean(moments, [0.5, 0.01])
 
@@ -29,21 +31,25 @@ def test_one_chain_visits_separate_wells_in_proportion():
 
     points = np.array([[0.09], [0.11], [0.89], [0.91]])
     values = np.array([wells(p) for p in points])
-    level = Level(points, values, np.full(4, 0.25), 1.0, np.array([[1e-4]]))
+    level = TemperedSample(points, values, np.full(4, 0.25), 1.0, np.array([[1e-4]]), wells)
     shares = [
-        np.mean(independence_chain(level, Energy(wells), 300, rng=rng, scale=1.0).points > 0.5)
+        np.mean(independence_chain(level, 300, rng=rng, scale=1.0).points > 0.5)
         for rng in np.random.default_rng(0).spawn(12)
     ]
     assert_mean(shares, 1 / (1 + np.e))
 
 
 def test_annealed_levels_follow_the_tempered_law():
-    energy, shares = Energy(np.sum), []
+    energy, shares = np.sum, []
     for rng in np.random.default_rng(0).spawn(12):
-        level = Level.uniform(rng.random((200, 2)), energy)
+        level = TemperedSample.uniform(rng.random((200, 2)), energy)
         for _ in range(3):
-            level = independence_chain(level.cooled(0.5), energy, 200, rng=rng, scale=0.7)
-        shares.append(stats.truncexpon.cdf(level.coldness * level.points, level.coldness).mean(0))
+            level = independence_chain(level.cooled(0.5), 200, rng=rng, scale=0.7)
+        shares.append(
+            stats.truncexpon.cdf(
+                level.inverse_temperature * level.points, level.inverse_temperature
+            ).mean(0)
+        )
     assert_mean(shares, 0.5)
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import rbdo_bench as rb
-from rbdo_bench.toolkit.ranking import Candidate, ranked
+from rbdo_bench.toolkit.ranking import AssessedDesign
 
 from ..toys import BETA, ramp
 
@@ -108,8 +108,8 @@ def test_ce_is_not_stopped_by_a_mean_far_from_zero():
 
 def test_feasible_designs_rank_first_by_cost_and_the_rest_by_violation():
     given = [(1.0, 0.5), (9.0, 0.0), (2.0, 0.1), (5.0, 0.0)]
-    order = ranked(
-        Candidate(np.zeros(1), cost, violation, np.zeros(1)) for cost, violation in given
+    order = sorted(
+        AssessedDesign(np.zeros(1), cost, violation, np.zeros(1)) for cost, violation in given
     )
     assert [candidate.objective for candidate in order] == [5, 9, 2, 1]
 

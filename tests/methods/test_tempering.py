@@ -9,9 +9,8 @@ from scipy import stats
 import rbdo_bench as rb
 from rbdo_bench.methods.aims import independence_chain
 from rbdo_bench.methods.tmcmc import Transition, subset_points
-from rbdo_bench.toolkit.landscape import Landscape
-from rbdo_bench.toolkit.phases import feasible_points
-from rbdo_bench.toolkit.tempering import Energy, Level, cooling_step
+from rbdo_bench.toolkit import Annealing, TemperedSample
+from rbdo_bench.toolkit.tempering import _cooling_step
 from rbdo_bench.toolkit.verdicts import Verdicts
 
 from ..toys import BETA, oracle_for, ramp
@@ -34,25 +33,25 @@ def exact(oracle, x, rng):
 @pytest.mark.parametrize("unit", [1e-9, 1.0, 1e9])
 def test_a_step_leaves_the_wanted_effective_sample_size(share, unit):
     points = np.random.default_rng(0).random((200, 2))
-    level = Level.uniform(points, Energy(lambda p: unit * (7 + p @ p))).cooled(share)
+    level = TemperedSample.uniform(points, lambda p: unit * (7 + p @ p)).cooled(share)
     assert 1 / np.sum(level.weights**2) == pytest.approx(200 * share)
-    boltzmann = np.exp(-level.coldness * unit * np.sum(points**2, axis=1))
+    boltzmann = np.exp(-level.inverse_temperature * unit * np.sum(points**2, axis=1))
     assert level.weights == pytest.approx(boltzmann / boltzmann.sum())
 
 
 def test_the_step_for_exponential_energies_is_the_closed_form():
     # The effective share is (1 + 2 s) / (1 + s)^2.
     energies = stats.expon.ppf((np.arange(20_000) + 0.5) / 20_000)
-    assert cooling_step(energies, 0.5) == pytest.approx(1 + np.sqrt(2), rel=1e-3)
+    assert _cooling_step(energies, 0.5) == pytest.approx(1 + np.sqrt(2), rel=1e-3)
 
 
 def test_ties_leave_the_lowest_or_the_temperature():
-    assert cooling_step(np.ones(5), 0.5) == 0
-    assert np.exp(-cooling_step(np.array([0.0, 0, 0, 1]), 0.5)) < 1e-20
+    assert _cooling_step(np.ones(5), 0.5) == 0
+    assert np.exp(-_cooling_step(np.array([0.0, 0, 0, 1]), 0.5)) < 1e-20
 
 
 def test_copies_of_one_point_still_span_the_space():
-    level = Level.uniform(np.full((9, 3), 0.5), Energy(np.sum)).cooled(0.5)
+    level = TemperedSample.uniform(np.full((9, 3), 0.5), np.sum).cooled(0.5)
     assert np.linalg.eigvalsh(level.covariance).min() > 0.01
 
 
@@ -66,9 +65,13 @@ SAMPLERS = {
 def test_a_free_floor_saves_analyses_and_changes_no_state(name):
     def run(**floor):
         rng, analysed = np.random.default_rng(0), []
-        energy = Energy(lambda p: analysed.append(p) or p.sum() + 0.1 * p[0], **floor)
-        level = Level.uniform(rng.random((100, 2)), energy).cooled(0.3)
-        return SAMPLERS[name](rng)(level, energy, 100).points, len(analysed)
+
+        def energy(p):
+            analysed.append(p)
+            return p.sum() + 0.1 * p[0]
+
+        level = TemperedSample.uniform(rng.random((100, 2)), energy, **floor).cooled(0.3)
+        return SAMPLERS[name](rng)(level, 100).points, len(analysed)
 
     (plain, all_analyses), (screened, fewer) = run(), run(floor=np.sum)
     assert np.array_equal(plain, screened)
@@ -86,10 +89,11 @@ def test_the_first_phase_is_uniform_on_the_feasible_set(name):
     )
     moments = []
     for rng in np.random.default_rng(0).spawn(12):
-        landscape = Landscape(Verdicts(oracle_for(problem), exact), rng, 60, 2)
+        annealing = Annealing(Verdicts(oracle_for(problem), exact), rng, 60, 2)
         sample = SAMPLERS.get(name, SAMPLERS["tmcmc"])(rng)
-        phase = subset_points if name == "subset" else partial(feasible_points, effective_share=0.5)
-        stages = phase(landscape, sample, rng)
+        stages = annealing.feasible_points(sample, 0.5)
+        if name == "subset":
+            stages = subset_points(annealing, sample, rng, 2)
         with pytest.raises(StopIteration) as end:
             [next(stages) for _ in range(50)]
         a, b = (end.value.value.T - 0.6) / 0.4
@@ -101,8 +105,8 @@ def test_the_first_phase_is_uniform_on_the_feasible_set(name):
 
 def test_uneven_catalogue_entries_get_equal_shares():
     problem = ramp(design=[rb.Discrete("x", [1, 1.1, 8])], reference=None)
-    landscape = Landscape(Verdicts(oracle_for(problem), "mc"), np.random.default_rng(0), 4, 2)
-    designs = [landscape.design(np.array([u]))[0] for u in np.linspace(0, 1, 6)]
+    annealing = Annealing(Verdicts(oracle_for(problem), "mc"), np.random.default_rng(0), 4, 2)
+    designs = [annealing.design(np.array([u]))[0] for u in np.linspace(0, 1, 6)]
     assert designs == [1, 1, 1.1, 1.1, 8, 8]
 
 

@@ -7,7 +7,7 @@ from rbdo_bench.methods.tmcmc import Transition
 from rbdo_bench.methods.tmcmc.proposals import MixedWalk
 from rbdo_bench.methods.tmcmc.surrogate import Kriged
 from rbdo_bench.testing import check_method
-from rbdo_bench.toolkit.tempering import Energy, Level
+from rbdo_bench.toolkit import TemperedSample
 from rbdo_bench.toolkit.verdicts import Verdicts
 
 from ..toys import BETA, oracle_for, ramp
@@ -16,23 +16,32 @@ from .test_tempering import assert_mean
 
 @pytest.mark.parametrize("scale", [None, 0.2])
 def test_annealed_stages_follow_the_tempered_law(scale):
-    energy, shares = Energy(np.sum), []
+    energy, shares = np.sum, []
     for rng in np.random.default_rng(0).spawn(12):
-        level = Level.uniform(rng.random((300, 2)), energy)
+        level = TemperedSample.uniform(rng.random((300, 2)), energy)
         sample = Transition([None, None], rng, scale)
         for _ in range(3):
-            level = sample(level.cooled(0.5), energy, 300)
-        shares.append(stats.truncexpon.cdf(level.coldness * level.points, level.coldness).mean(0))
+            level = sample(level.cooled(0.5), 300)
+        shares.append(
+            stats.truncexpon.cdf(
+                level.inverse_temperature * level.points, level.inverse_temperature
+            ).mean(0)
+        )
     assert_mean(shares, 0.5)
 
 
 def test_a_mixed_chain_from_one_point_reaches_the_boltzmann_law():
     table = np.array([0.0, 1.0, 0.3, 1.2, 0.6])
-    energy = Energy(lambda p: table[int(5 * p[0])] + 2 * p[1])
-    level = Level(np.array([[0.7, 0.5]]), np.array([2.2]), np.ones(1), 1.0, np.eye(2) / 6)
+
+    def energy(p):
+        return table[int(5 * p[0])] + 2 * p[1]
+
+    level = TemperedSample(
+        np.array([[0.7, 0.5]]), np.array([2.2]), np.ones(1), 1.0, np.eye(2) / 6, energy
+    )
     found = []
     for rng in np.random.default_rng(0).spawn(12):
-        points = Transition([table, None], rng, 1.0)(level, energy, 1200).points[100:]
+        points = Transition([table, None], rng, 1.0)(level, 1200).points[100:]
         entries = np.bincount((5 * points[:, 0]).astype(int)) / len(points)
         found.append([*entries, points[:, 1].mean()])
     assert_mean(found, [*np.exp(-table) / np.exp(-table).sum(), stats.truncexpon.mean(2) / 2])

@@ -10,11 +10,11 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import (
     Box,
+    PartialModel,
     discrete_inputs,
     loss_model,
     loss_samples,
     solve_explicit,
-    unanswered,
 )
 
 from .draws import margins
@@ -66,7 +66,10 @@ def count_failures(
             u, weights = mixture.draw(rng, designs * repeats)
         at = np.repeat(box.designs(rng.standard_normal((designs, len(x)))), repeats, axis=0)
         g = margins(oracle, at, u)
-        lost = [unanswered(oracle, at[i], g[i : i + repeats]) for i in range(0, len(g), repeats)]
+        lost = [
+            PartialModel(oracle).has_no_answer(at[i], g[i : i + repeats])
+            for i in range(0, len(g), repeats)
+        ]
         at, u, weights, failed = (a[~np.repeat(lost, repeats)] for a in (at, u, weights, g <= 0))
         seen.append((at, failed * weights[:, None]))
         fits = _fit_in(box, *map(np.concatenate, zip(*seen[-12:], strict=True)))

@@ -6,7 +6,7 @@ import numpy as np
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import effective_sample_size, extended
+from rbdo_bench.toolkit import PartialModel, effective_sample_size
 
 from .categories import Categories
 from .proposals import FEW_INPUTS, Clusters, Learner, choose_learner
@@ -22,7 +22,7 @@ SURE = 3.0
 
 def margins(oracle: rb.Oracle, x: Array, u: Array) -> Array:
     """Return the constraints' margins, with infinities cut to what arithmetic can bear."""
-    g = np.clip(extended(oracle, x, u)[0], -1e100, 1e100)
+    g = np.clip(PartialModel(oracle).extrapolate(x, u)[0], -1e100, 1e100)
     return g.min(axis=1, keepdims=True) if len(oracle.target_pf) == 1 else g
 
 
@@ -146,7 +146,7 @@ class TailSampler:
             self._tried, self._learner = True, Categories(oracle, probability)
         if not self._tried and limit - oracle.calls >= 2 * _PILOT:
             u = self._rng.standard_normal((_PILOT, oracle.n_random))
-            modes = np.clip(extended(oracle, self._x, u)[0], -1e100, 1e100)
+            modes = np.clip(PartialModel(oracle).extrapolate(self._x, u)[0], -1e100, 1e100)
             modes = modes if oracle.system else modes[:, [self._constraint]]
             g, self._lessons, self._pilot_design = modes.min(axis=1), [], self._x
             self._tried, self._learner = True, choose_learner(u, g, modes)

@@ -8,7 +8,7 @@ import numpy as np
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import extended, reciprocal_origin
+from rbdo_bench.toolkit import PartialModel, reciprocal_origin
 
 from .draws import margins
 from .tail import Level
@@ -137,9 +137,9 @@ def expand_loss(oracle: rb.Oracle, x: Array, u: Array, radius: float) -> Expansi
     found = _expand(
         oracle,
         x,
-        extended(oracle, x, u)[1],
+        PartialModel(oracle).extrapolate(x, u)[1],
         np.full(len(u), 1 / len(u)),
-        lambda design, rows: extended(oracle, design, u[rows])[1],
+        lambda design, rows: PartialModel(oracle).extrapolate(design, u[rows])[1],
         lambda: oracle.gradients(x, u).loss_gradient,
         radius,
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import Box, Domain
+from rbdo_bench.toolkit import Box, PartialModel
 
 from .inputs import Site, copula_factor
 from .process import Axes, Process, Shape, tuned
@@ -26,7 +26,7 @@ class Analyses:
 
     def __init__(self, oracle: rb.Oracle, designs: Array, u: Array) -> None:
         self.oracle, self.box, self._factor = oracle, Box.whole(oracle), copula_factor(oracle)
-        self.held_back, self._domain = 0, Domain(oracle)
+        self.held_back, self._model = 0, PartialModel(oracle)
         self.rows, self.g = self.run(designs, u)
         designs = self.rows[:, : oracle.n_design]
         ends = np.array([[-1.0], [1.0]]) * np.linalg.solve(self._factor, np.full(u.shape[1], 3.5))
@@ -43,7 +43,7 @@ class Analyses:
     def run(self, designs: Array, u: Array) -> tuple[Array, Array]:
         """Analyse one design, or one a row, without learning from it."""
         self.oracle.require(len(u) + self.held_back)
-        (designs, g), physical = self._domain.analyse(designs, u), self.oracle.to_physical
+        (designs, g), physical = self._model.analyse(designs, u), self.oracle.to_physical
         if np.all(designs == designs[0]):
             return np.c_[designs, physical(designs[0], u)], g
         z = np.vstack([physical(x, row) for x, row in zip(designs, u, strict=True)])

@@ -11,19 +11,18 @@ from annotated_types import Ge, Gt, Lt
 import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import (
-    Assessor,
-    Candidate,
+    AssessedDesign,
+    DesignAssessor,
     Reliability,
     Samples,
     breaches,
     on_equalities,
-    ranked,
 )
-
-from .designs import rounding_bounds
 
 # The paper's runs take 9 to 24 generations.
 _PLANNED_GENERATIONS = 16
+# Until the search converges, calls are kept for at least this many more.
+_RESERVED_GENERATIONS = 4
 # More samples than this would not change a ranking.
 _FINEST_COV = 0.02
 
@@ -72,9 +71,9 @@ def ce(
     Pf = 1, the higher median margin ranks first.
     """
     reliability = Reliability(oracle, estimator)
-    assess = Assessor(reliability, rng, common_random_numbers)
+    assess = DesignAssessor(reliability, rng, common_random_numbers)
     elite_size = max(2, math.ceil(elite_share * population))
-    lower, upper = rounding_bounds(oracle)
+    lower, upper = _rounding_bounds(oracle)
     mean, std = rng.uniform(lower, upper), 10 * (upper - lower)
     discrete = np.array([values is not None for values in oracle.catalogues])
     analysed, generation, converged = 0.0, 0, False
@@ -85,17 +84,18 @@ def ce(
         designs = np.array([on_equalities(oracle, x) for x in oracle.snap(draws)])
         draws = np.where(discrete, draws, designs)
         share = analysed / (generation * population) if generation else 1.0
-        generations_left = 2 if converged else max(_PLANNED_GENERATIONS - generation, 4)
+        planned = max(_PLANNED_GENERATIONS - generation, _RESERVED_GENERATIONS)
+        generations_left = 2 if converged else planned
         calls = oracle.remaining / (share * population * generations_left)
         size = samples or reliability.samples_for_calls(calls, _FINEST_COV)
-        assessed: dict[Candidate, int] = {}
+        assessed: dict[AssessedDesign, int] = {}
         try:
             _assess(assessed, assess, designs, size, elite_size if screening else population)
         except rb.BudgetExhausted:
             if assessed and not generation:  # part of a later generation is no better than the last
-                yield ranked(assessed)[0].x
+                yield min(assessed).x
             raise
-        elite = ranked(assessed)[:elite_size]
+        elite = sorted(assessed)[:elite_size]
         yield elite[0].x
         if converged:
             return rb.Unconfirmed("no design looked feasible") if elite[0].violation else None
@@ -108,16 +108,18 @@ def ce(
 
 
 def _assess(
-    assessed: dict[Candidate, int], assess: Assessor, designs: Array, samples: int, enough: int
+    assessed: dict[AssessedDesign, int],
+    assess: DesignAssessor,
+    designs: Array,
+    samples: int,
+    enough: int,
 ) -> None:
     """Assess designs cheapest first until no other can beat `enough` feasible ones.
 
     Each candidate is entered in `assessed` with its row in `designs`.
     """
     oracle = assess.oracle
-    costs = np.array([oracle.cost(x) for x in designs])
-    if "loss" in oracle.features:  # a loss may be negative, so the cost bounds nothing
-        costs[:] = -np.inf
+    costs = np.array([assess.least_objective(x) for x in designs])
     barred = np.array([np.any(breaches(oracle, x) > 0) for x in designs])
     for row in np.lexsort((costs, barred)):
         better = sum(
@@ -126,3 +128,13 @@ def _assess(
         if better >= enough:
             break
         assessed[assess(designs[row], samples)] = int(row)
+
+
+def _rounding_bounds(oracle: rb.Oracle) -> tuple[Array, Array]:
+    """Return bounds half a step beyond each catalogue, so that its ends get their share."""
+    lower, upper = oracle.lower.copy(), oracle.upper.copy()
+    for i, values in enumerate(oracle.catalogues):
+        if values is not None:
+            lower[i] -= (values[1] - values[0]) / 2
+            upper[i] += (values[-1] - values[-2]) / 2
+    return lower, upper
