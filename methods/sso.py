@@ -19,8 +19,14 @@ from rbdo_bench.toolkit import (
 
 # An estimated Pf within this factor of its target is on it.
 _ON_TARGET = 1.25
-# For a target's first price: the presumed fall of ln Pf from the cheapest to the dearest design.
+# For the first multiplier: the presumed fall of ln Pf from the cheapest to the dearest design.
 _PRESUMED_FALL = 20.0
+# A Pf further than this factor from its target says only on which side it lies.
+_FAR_OFF = 100.0
+# Shares of a round's calls for its search and for its check, which needs no finer cov than this.
+_SEARCH, _CHECK, _FINEST_COV = 0.8, 0.1, 0.05
+# Differential evolution is kept short: volumes are counted, so eq. 30 is known only roughly.
+_POPULATION, _POINTS_A_GENERATION = 4, 100
 
 
 @rb.method("sso", cannot_handle="discrete", max_variables=6)
@@ -61,12 +67,12 @@ def sso(
     -----
     The source minimizes Pf alone. Here the density is that of the whole objective: failed designs
     weigh their failure cost, and uniform designs their cost and fitted loss above the least one.
-    A target is no constraint on the subsets but a price on Pf, never below the failure cost. At
-    the optimum Pf is about inversely proportional to its price, so a search that misses the target
-    is repeated with the price times Pf / target. The run is unconfirmed unless each target ends up
-    met within 25%, or slack at no extra price, or a hundred times safer while another binds. An
-    optimum that no price selects is out of reach. The last search's design stands even then, and
-    may be far from safe: a price that fell too low selects the cheapest design.
+    A target is no constraint on the subsets but a Lagrange multiplier of Pf, never below the
+    failure cost. At the optimum Pf is about inversely proportional to it, so a search that misses
+    the target is repeated with the multiplier times Pf / target. The run is unconfirmed unless each
+    target ends up met within 25%, or slack at the failure cost alone, or a hundred times safer
+    while another binds. An optimum that no multiplier selects is out of reach. The last search's
+    design stands even then, and may be far from safe: too low a multiplier selects the cheapest.
 
     Also ours: the defaults; cutting ellipsoids to the last region and to the deterministic
     constraints, with volumes by counting; differential evolution for eq. 30; and recommending
@@ -80,12 +86,12 @@ def sso(
     yield whole.centre(np.ones(len(whole.points), dtype=bool))
     check = Reliability(oracle, estimator)
     oracle.margins(whole.points[0], np.zeros(oracle.n_random))  # tells the number of constraints
-    target, price = oracle.target_pf, oracle.failure_cost
+    target, multiplier = oracle.target_pf, oracle.failure_cost
     presumed = (np.ptp(whole.costs(rng)) or 1.0) / (_PRESUMED_FALL * target)
-    price = np.where((price == 0) & (target < 1), presumed, price)
+    multiplier = np.where((multiplier == 0) & (target < 1), presumed, multiplier)
 
     for rounds_left in range(rounds if check.aims_at_target else 1, 0, -1):
-        calls = 0.8 * oracle.remaining / rounds_left
+        calls = _SEARCH * oracle.remaining / rounds_left
         reserve = oracle.remaining - calls
         region, stages = whole, SearchRegion.affordable_stages(calls, max_stages)
         for stages_left in range(stages, 0, -1):
@@ -93,7 +99,7 @@ def sso(
             found = region.failures(rng, allowed, augmented_samples)
             costs = region.costs(rng)
             designs = np.vstack([region.points, *(f.designs for f in found)])
-            risks = [p * f.pf * f.weights for p, f in zip(price, found, strict=True)]
+            risks = [p * f.pf * f.weights for p, f in zip(multiplier, found, strict=True)]
             mass = np.concatenate([(costs - costs.min()) / len(costs), *risks])
             if not mass.any():
                 return rb.Unconfirmed("nothing failed, and all designs cost the same")
@@ -109,14 +115,16 @@ def sso(
         if not check.aims_at_target:
             failed = any(f.pf for f in found)
             return verdict if failed else rb.Unconfirmed("nothing failed in the last region")
-        size = samples or check.samples_for_calls(calls / 8, 0.05)
+        size = samples or check.samples_for_calls(calls * _CHECK / _SEARCH, _FINEST_COV)
         excess = check.estimate(x, rng, size).pf / target
-        bystander = (excess < 1e-2) & (excess.max() >= 1 / _ON_TARGET)
-        slack = (price == oracle.failure_cost) | bystander
+        inactive = (excess < 1 / _FAR_OFF) & (excess.max() >= 1 / _ON_TARGET)
+        slack = (multiplier == oracle.failure_cost) | inactive
         if np.all((excess <= _ON_TARGET) & (slack | (excess >= 1 / _ON_TARGET))):
             return verdict
-        price = np.maximum(price * excess.clip(1e-2, 1e2), oracle.failure_cost)
-    return rb.Unconfirmed("no price was found that puts Pf on its target")
+        multiplier = np.maximum(
+            multiplier * excess.clip(1 / _FAR_OFF, _FAR_OFF), oracle.failure_cost
+        )
+    return rb.Unconfirmed("no multiplier was found that puts Pf on its target")
 
 
 def sparsest_ellipsoid(
@@ -151,8 +159,8 @@ def sparsest_ellipsoid(
     best = scipy.optimize.differential_evolution(
         density,
         scipy.optimize.Bounds(np.r_[uniform.min(axis=0), -ones], np.r_[uniform.max(axis=0), ones]),
-        popsize=4,
-        maxiter=len(uniform) // 100,
+        popsize=_POPULATION,
+        maxiter=len(uniform) // _POINTS_A_GENERATION,
         polish=False,
         rng=rng,
     ).x

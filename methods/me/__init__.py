@@ -17,8 +17,8 @@ from rbdo_bench.toolkit import (
     DesignAssessor,
     Reliability,
     Samples,
-    balanced_normals,
     loss_model,
+    loss_samples,
     solve_explicit,
 )
 
@@ -26,8 +26,15 @@ from .entropy import EntropyFit, maximum_entropy
 
 # The coefficient of variation at the target beyond which no simulation is refined.
 _FINEST_COV = 0.1
+# A fit of the loss averages over 4 d + 2 designs, so each needs fewer samples than a lone mean.
 _MOST_LOSS_SAMPLES = 100
-_SHRINK, _GROW = 0.6, 1.5
+# A zoom's factors, mild so that a noisy solution stays in the box, and the step, as a share of the
+# box, from which a solution that keeps its direction is taken to be held back by the edge.
+_SHRINK, _GROW, _AT_EDGE = 0.6, 1.5, 0.4
+# A constraint binds if its fitted Pf is within this factor of its target.
+_BINDING = 3.0
+# Screening plans for this share of the calls, and looks first with a ninth: three times the cov.
+_SCREENING, _FIRST_LOOK = 0.8, 9
 # A box is small enough once ln Pf changes by less than this across it: slopes then drown in noise.
 _LEAST_CHANGE = 1.5
 
@@ -83,8 +90,8 @@ def me(
     """
     screening, simulation = Reliability(oracle, estimator), Reliability(oracle, "subset")
     floor = IRRELEVANT * simulation.typical_pf
-    loss_samples = min(_MOST_LOSS_SAMPLES, oracle.budget // (50 * oracle.n_design * (zoom + 1)) + 2)
-    loss_u = balanced_normals(rng, loss_samples * ("loss" in oracle.features), oracle.n_random)
+    affordable = oracle.budget // (50 * oracle.n_design * (zoom + 1)) + 2
+    loss_u = loss_samples(oracle, rng, min(_MOST_LOSS_SAMPLES, affordable))
     box, reserve = Box.whole(oracle), oracle.remaining / 2
     x, width, last_step = (box.lower + box.upper) / 2, box.width, np.zeros(oracle.n_design)
 
@@ -116,7 +123,7 @@ def me(
     if best.violation:
         return rb.Unconfirmed("no approximate solution passed the screening")
     fitted = np.exp(np.minimum([fit(best.x) for fit in fits], np.log(oracle.target_pf)))
-    binding = (oracle.target_pf < 1) & (fitted > oracle.target_pf / 3)
+    binding = (oracle.target_pf < 1) & (fitted > oracle.target_pf / _BINDING)
     if np.any(binding & (best.pf < fitted / 10)):
         return rb.Unconfirmed("the fit overstates Pf at its solution; a larger zoom may help")
     return None
@@ -127,13 +134,13 @@ def _zoom_factors(oracle: rb.Oracle, fits: list[EntropyFit], step: Array, last: 
     log_pf = np.array([fit.log_pf for fit in fits])
     if np.any(log_pf > np.log(np.maximum(0.9, oracle.target_pf.clip(max=0.99)))):
         return np.full(len(step), _GROW)  # where all designs fail, nothing points to safety
-    active = np.abs(log_pf - np.log(oracle.target_pf)) < math.log(3)
+    active = np.abs(log_pf - np.log(oracle.target_pf)) < math.log(_BINDING)
     changes = [
         np.abs(fits[j].slopes).sum() for j in np.flatnonzero(active & (oracle.target_pf < 1))
     ]
     if changes and max(changes) < _LEAST_CHANGE:
         return np.ones(len(step))
-    travelling = (step * last > 0) & (np.abs(step) > 0.4)
+    travelling = (step * last > 0) & (np.abs(step) > _AT_EDGE)
     return np.where(travelling, 1.0, _SHRINK)
 
 
@@ -144,11 +151,11 @@ def _screen(
     oracle = assess.oracle
     screened: list[AssessedDesign] = []
     for done, x in enumerate(sorted(designs, key=oracle.cost)):
-        calls = 0.8 * oracle.remaining / (len(designs) - done)
+        calls = _SCREENING * oracle.remaining / (len(designs) - done)
         size = samples or assess.reliability.samples_for_calls(calls, _FINEST_COV)
-        look = None
-        if not samples and size // 9 >= assess.reliability.samples_for_cov(4 * _FINEST_COV):
-            look = assess(x, size // 9)
+        look, few = None, size // _FIRST_LOOK
+        if not samples and few >= assess.reliability.samples_for_cov(4 * _FINEST_COV):
+            look = assess(x, few)
         screened.append(
             look if look and np.any(look.pf > 2 * oracle.target_pf) else assess(x, size)
         )

@@ -28,7 +28,11 @@ _BAND = math.log(4)
 _AGREEMENT = 1.5
 # A solution this many times safer than every target is not on the boundary.
 _TOO_SAFE = 3.0
+# More failed designs than this are thinned: they are dependent, and add time but little else.
 _MOST_KERNELS = 4000
+# Shares of the remaining calls: for the descents, for all simulations, and for the last analysis,
+# which has only to tell a factor of `_AGREEMENT` and so needs no finer cov than this.
+_DESCENTS, _SIMULATIONS, _CHECK, _FINEST_COV = 0.6, 0.85, 0.6, 0.05
 
 
 @rb.method("np-sso", cannot_handle="discrete", max_variables=6)
@@ -86,12 +90,13 @@ def np_sso(
         return rb.Unconfirmed("the deterministic constraints leave no volume to sample")
     check = Reliability(oracle, estimator)
     refinements = check.aims_at_target + zoom
-    descents = SearchRegion.affordable_stages(0.6 * oracle.remaining, max_stages)
+    descents = SearchRegion.affordable_stages(_DESCENTS * oracle.remaining, max_stages)
     earlier: list[_Surrogate] = []
 
     while True:
         # A refinement decides the answer, and so gets the calls of two descents.
-        calls = 0.85 * oracle.remaining * (1 if descents else 2) / (descents + 2 * refinements)
+        planned = descents + 2 * refinements
+        calls = _SIMULATIONS * oracle.remaining * (1 if descents else 2) / planned
         latest = _Surrogate.fit(region, region.failures(rng, calls, augmented_samples), rng)
         best = np.lexsort((latest.objective, latest.excess.clip(min=0)))[0]
         yield latest.points[best]
@@ -116,7 +121,7 @@ def np_sso(
             return rb.Unconfirmed("the search region became too thin to sample")
         earlier = [known.at(~kept)]
 
-    size = samples or check.samples_for_calls(0.6 * oracle.remaining, 0.05)
+    size = samples or check.samples_for_calls(_CHECK * oracle.remaining, _FINEST_COV)
     pf, fitted = check.estimate(latest.points[best], rng, size).pf, np.exp(latest.log_pf[best])
     if latest.excess[best] > 0 or np.any(pf > _AGREEMENT * oracle.target_pf):
         return rb.Unconfirmed("the solution misses its target; a larger zoom may help")

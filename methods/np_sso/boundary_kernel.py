@@ -5,6 +5,7 @@ import scipy
 
 from rbdo_bench import Array
 
+# Keeps a block of kernel values to a few megabytes.
 _ROWS_AT_ONCE = 250
 
 

@@ -24,10 +24,12 @@ from rbdo_bench.toolkit import (
 
 from .subspaces import Quadratic, Subspaces
 
+# Fewer leave a level under two seeds; more do nothing for the bias of the polynomial.
 _FEWEST_SAMPLES, _MOST_SAMPLES = 20, 10_000
 # Uniform designs that measure subspaces, at no calls, for each sample of a level.
 _POINTS = 10
-_SHRINK = 0.5
+# The simulations' share of the budget, which leaves room for extra levels and the last analysis.
+_SIMULATIONS = 0.7
 
 
 @rb.method("partition", cannot_handle=("discrete", "failure_cost", "no_target"), max_variables=5)
@@ -79,7 +81,7 @@ def partition(
     loss_u = loss_samples(oracle, rng, oracle.budget // (100 * oracle.n_design * (zoom + 1)))
     oracle.margins(oracle.start, np.zeros(oracle.n_random))  # reveals the number of constraints
     levels = 1 + np.sum(1 + np.log(oracle.target_pf) / math.log(p0))
-    affordable = int(0.7 * oracle.remaining / (levels * (zoom + 1)))
+    affordable = int(_SIMULATIONS * oracle.remaining / (levels * (zoom + 1)))
     size = augmented_samples or min(max(affordable, _FEWEST_SAMPLES), _MOST_SAMPLES)
     for _ in range(zoom + 1):
         oracle.require(size)
@@ -92,7 +94,7 @@ def partition(
             yield x
             if not dividing:
                 break
-        solved_in, box = box, Box.around(oracle, x, _SHRINK * box.width)
+        solved_in, box = box, Box.around(oracle, x, box.width / 2)
 
     binding = np.zeros(len(oracle.target_pf), dtype=bool)
     for j, part in parts.items():

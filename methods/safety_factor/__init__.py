@@ -25,8 +25,8 @@ from .demand import Demand
 
 # The coefficient of variation at the target beyond which no simulation is refined.
 _FINEST_COV = 0.1
+# The pilot fits a line of two parameters: a few designs are needed, and many add little.
 _FEWEST_DESIGNS, _MOST_DESIGNS = 4, 50
-_SHRINK = 0.5
 
 
 @rb.method(
@@ -92,7 +92,7 @@ def safety_factor(
         limits, loss = _limits(demand, reserves), loss_model(oracle, box, rng, loss_u)
         x = solve_explicit(oracle, Box.whole(oracle), [], loss=loss, limits=limits, start=x)
         yield x
-        box = Box.around(oracle, x, _SHRINK * box.width)
+        box = Box.around(oracle, x, box.width / 2)
     binding = np.array([limit(x) > -0.01 for limit in limits])
     return last_check(reliability, x, rng, samples, binding)
 

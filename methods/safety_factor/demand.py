@@ -8,7 +8,10 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import Box, balanced_normals
 
+# Enough for a rough standard deviation at each design, since the fit pools them.
 _PILOT_SAMPLES = 8
+# The median inputs are typical if their margin lies among the samples' at this share of designs.
+_TYPICAL = 0.75
 # The least nominal demand, where the fitted line would reach 0.
 _LEAST = 1e-3
 # Stands for an infinite margin.
@@ -53,7 +56,7 @@ class Demand:
         median = np.zeros((1, oracle.n_random))
         g, at_median = _margins(oracle, designs, u), _margins(oracle, designs, median)[:, 0]
         typical = (g.min(axis=1) <= at_median) & (at_median <= g.max(axis=1))
-        if samples is None and typical.mean(axis=0).min() > 0.75:
+        if samples is None and typical.mean(axis=0).min() > _TYPICAL:
             u, nominal = median, at_median
         else:
             rows = samples or _PILOT_SAMPLES

@@ -70,7 +70,7 @@ def test_it_minimizes_the_whole_objective(target):
 
 
 @pytest.mark.parametrize("failure_cost", [0.0, 10.0])
-def test_a_target_that_binds_is_met_through_its_price(failure_cost):
+def test_a_target_that_binds_is_met_through_its_multiplier(failure_cost):
     result = rb.solve(line(failure_cost=failure_cost), "sso", budget=200_000, verify=False)
     assert 1 / 1.5 < stats.norm.sf(result.x[0]) / 1e-2 < 1.5
 

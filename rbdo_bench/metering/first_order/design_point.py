@@ -7,6 +7,7 @@ widen, and so do the differences, where the margin proves to be rounded.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,21 +16,25 @@ import scipy
 
 from ...arrays import Array, batches
 from ..analyses import Analyses
-from .rounding import FINE, Margin, Rounding, foretells, measured
+from .rounding import FINE, Rounding, measured, predicts
 
 # Beyond this distance a probability underflows.
 REACH = 37.0
 # The search ends this near to the limit state, and to the normal through the origin.
 _OFF_LIMIT, _OFF_NORMAL = 1e-4, 3e-3
-# This many standard deviations of a rounding error are forgiven.
-_FORGIVEN = 3.0
+# Tolerances widen by this many standard deviations of a rounding error.
+_DEVIATIONS = 3.0
 # Rounding that blurs the limit state over more than this distance leaves no design point.
 _MOST_BLUR = 0.05
 # Steps are kept short enough not to try the model at absurd inputs without cause.
 _LONGEST_STEP = 6.0
-_ITERATIONS, _HALVINGS = 60, 10
-# Probes are pairs of opposite normal samples, this much wider than the inputs.
-_PROBE_PAIRS, _PROBE_SPREAD = 48, 2.5
+# A search that needs more iterations, or more halvings of a step, is stuck.
+ITERATIONS, HALVINGS = 60, 10
+# Armijo's rule: a step must keep this share of the merit function's initial rate of descent.
+_SUFFICIENT = 0.1
+# Probes are pairs of opposite normal samples, this much wider than the inputs, and clipped where
+# the normal distribution function is about to round to 1.
+_PROBE_PAIRS, _PROBE_SPREAD, _PROBE_LIMIT = 48, 2.5, 8.0
 # So many pairs of points look for a nearer limit state, at no inputs rarer than this distance.
 _INNER_PAIRS, _INNER_REACH = 4, 4.5
 
@@ -59,13 +64,13 @@ class Tangent:
     @property
     def converged(self) -> bool:
         """Whether `u` is a design point."""
-        return self.stationary and abs(self.g) < _OFF_LIMIT * self.slope + _FORGIVEN * self.noise
+        return self.stationary and abs(self.g) < _OFF_LIMIT * self.slope + _DEVIATIONS * self.noise
 
     @property
     def stationary(self) -> bool:
         """Whether `u` lies on the normal through the origin, as nearly as can be told."""
         off_normal = np.linalg.norm(self.u - (self.normal @ self.u) * self.normal)
-        allowed = _OFF_NORMAL + _FORGIVEN * self.tilt * np.linalg.norm(self.u)
+        allowed = _OFF_NORMAL + _DEVIATIONS * self.tilt * np.linalg.norm(self.u)
         return bool(self.noise < _MOST_BLUR * self.slope and off_normal < allowed)
 
     @property
@@ -85,7 +90,6 @@ class DesignPointSearch:
         self._oracle, self._x = oracle, x
         self._rounding: dict[int, Rounding] = {}
         self._seen: list[tuple[Array, Array]] = []
-        self._near_origin: Array | None = None
 
     @cached_property
     def origin(self) -> Array:
@@ -96,7 +100,7 @@ class DesignPointSearch:
     def probes(self) -> tuple[Array, Array]:
         """Scattered points, the same at every design, and their margins, (points, modes)."""
         u = np.random.default_rng(0).standard_normal((_PROBE_PAIRS, self._oracle.n_random))
-        u = np.clip(_PROBE_SPREAD * np.r_[u, -u], -8.0, 8.0)
+        u = np.clip(_PROBE_SPREAD * np.r_[u, -u], -_PROBE_LIMIT, _PROBE_LIMIT)
         return u, self._analysed(u)
 
     def across(self, mode: int) -> Array:
@@ -108,7 +112,7 @@ class DesignPointSearch:
     def crossed_within(self, mode: int, radius: float) -> bool:
         """Try a few points well inside this radius: does any so far lie across the limit state?"""
         fails, inputs = self.origin[mode] <= 0, self._oracle.n_random
-        if (inner := radius - _FORGIVEN * _MOST_BLUR) <= 0:
+        if (inner := radius - _DEVIATIONS * _MOST_BLUR) <= 0:
             return False
         rays = np.random.default_rng(0).standard_normal((_INNER_PAIRS, inputs))
         rays = np.eye(inputs) if inputs <= _INNER_PAIRS else rays
@@ -147,7 +151,7 @@ class DesignPointSearch:
 
     def descend(self, point: Tangent, mode: int) -> Tangent:
         """Iterate from `point` until it converges, leaves reach or can get no further."""
-        for _ in range(_ITERATIONS):
+        for _ in range(ITERATIONS):
             if point.converged or point.out_of_reach or not math.isfinite(point.beta):
                 break
             step = self._line_search(point, mode)
@@ -165,11 +169,11 @@ class DesignPointSearch:
         distance = abs(beta - float(point.normal @ u))
         descent = float(u @ direction) - penalty * distance
         length = min(1.0, _LONGEST_STEP / max(float(np.linalg.norm(direction)), 1e-300))
-        for _ in range(_HALVINGS):
+        for _ in range(HALVINGS):
             trial = u + length * direction
             g = float(self._margins(trial)[mode])
             change = (trial @ trial - u @ u) / 2 + penalty * (abs(g) - abs(point.g)) / point.slope
-            if change <= 0.1 * length * descent + penalty * point.noise / point.slope:
+            if change <= _SUFFICIENT * length * descent + penalty * point.noise / point.slope:
                 return trial, g
             length /= 2
         return None
@@ -177,10 +181,10 @@ class DesignPointSearch:
     def _differences(self, mode: int, u: Array, g: float) -> tuple[Array, float]:
         """Return the margin's change along each input, and the length over which it changes so."""
         if not self._rounding.get(mode, Rounding()).noise:
-            changes = self._finely_shifted(u)[:, mode] - g
+            changes = (self._shifted(u, FINE) if u.any() else self._near_origin)[:, mode] - g
             if mode not in self._rounding and np.isfinite(changes).all():
                 margin = self._margin(mode)
-                found = Rounding() if foretells(margin, u, g, changes) else measured(margin, u)
+                found = Rounding() if predicts(margin, u, g, changes) else measured(margin, u)
                 # Where all is flat nothing is learnt, so the next tangent is checked too.
                 if found.noise or changes.any():
                     self._rounding[mode] = found
@@ -197,15 +201,12 @@ class DesignPointSearch:
         self._rounding[mode] = again
         return True
 
-    def _margin(self, mode: int) -> Margin:
+    def _margin(self, mode: int) -> Callable[[Array], Array]:
         return lambda u: self._analysed(u)[:, mode]
 
-    def _finely_shifted(self, u: Array) -> Array:
-        if u.any():
-            return self._shifted(u, FINE)
-        if self._near_origin is None:
-            self._near_origin = self._shifted(u, FINE)
-        return self._near_origin
+    @cached_property
+    def _near_origin(self) -> Array:
+        return self._shifted(np.zeros(self._oracle.n_random), FINE)
 
     def _shifted(self, u: Array, step: float) -> Array:
         """Return the margins a `step` from `u` along each input, (inputs, modes)."""

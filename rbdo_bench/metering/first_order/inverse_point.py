@@ -11,9 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
-from .design_point import DesignPointSearch, Tangent
+from .design_point import HALVINGS, ITERATIONS, DesignPointSearch, Tangent
 
-_ITERATIONS, _HALVINGS = 60, 10
 # The share of the initial rate of descent that a step must keep; a plane keeps over a half.
 _SUFFICIENT = 0.25
 
@@ -36,7 +35,7 @@ class InverseSearch(DesignPointSearch):
         if start is None or not np.isfinite(start).all() or not start.any():
             start = self._first_direction(mode, beta)
         point = self._on_sphere(mode, abs(beta) * start / np.linalg.norm(start))
-        for _ in range(_ITERATIONS):
+        for _ in range(ITERATIONS):
             if not (point.slope and beta) or (
                 point.converged and beta * point.normal @ point.u > 0
             ):
@@ -68,7 +67,7 @@ class InverseSearch(DesignPointSearch):
             g = float(self._margins(-point.u)[mode])
             return (-point.u, g) if sign * g < sign * point.g else None
         angle = math.atan2(sine, float(goal @ here))
-        for _ in range(_HALVINGS):
+        for _ in range(HALVINGS):
             trial = radius * (math.cos(angle) * here + math.sin(angle) * across / sine)
             g = float(self._margins(trial)[mode])
             gain = sign * (point.g - g) + point.noise

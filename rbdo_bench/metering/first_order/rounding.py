@@ -11,11 +11,9 @@ import numpy as np
 
 from ...arrays import Array
 
-Margin = Callable[[Array], Array]
-
 # The step of a fine difference in standard space.
 FINE = 1e-5
-# Fine differences must foretell another fine step this well. Curvature alone costs about `FINE`.
+# Fine differences must predict another fine step this well. Curvature alone costs about `FINE`.
 _AGREEMENT = 5e-4
 # The noise is measured at this many points of a line, up to this far to either side.
 _POINTS, _HALF_LENGTH = 21, 0.75
@@ -32,7 +30,7 @@ class Rounding(NamedTuple):
     step: float = 0.0
 
 
-def foretells(margin: Margin, u: Array, g: float, changes: Array) -> bool:
+def predicts(margin: Callable[[Array], Array], u: Array, g: float, changes: Array) -> bool:
     """Check, for one call, the `changes` of the margin `g` over a fine step along each input.
 
     Inputs that changed nothing take a long step, which shows whether they have no effect at all.
@@ -43,7 +41,7 @@ def foretells(margin: Margin, u: Array, g: float, changes: Array) -> bool:
     return abs(error) <= _AGREEMENT * float(np.abs(changes).sum())
 
 
-def measured(margin: Margin, u: Array) -> Rounding:
+def measured(margin: Callable[[Array], Array], u: Array) -> Rounding:
     """Measure the noise near `u` by high differences along a line, after Moré and Wild."""
     # Unevenly spaced, or the points may keep step with the digits.
     t = _HALF_LENGTH * (np.linspace(-1, 1, _POINTS) + _irregular(_POINTS) / (2 * _POINTS))
