@@ -14,8 +14,8 @@ from rbdo_bench import Array
 from rbdo_bench.toolkit import only_pf_matters
 
 from ..search import Refuted, Search
+from .allocation import LEAST_BATCH, SURE, relevant, samples_wanted
 from .descent import WIDE, Descent, rank
-from .doubts import LEAST_BATCH, SURE, relevant, samples_wanted
 from .levels import Evidence, Level
 from .model import Formula
 from .parameters import Proposal
@@ -104,7 +104,7 @@ class _Run:
                 break
 
     def calibrate(self) -> Search:
-        """Sample and move in turn, until no doubt that matters is left."""
+        """Sample and move in turn, until no uncertainty that matters is left."""
         assert self._descent
         oracle, descent = self._oracle, self._descent
         for _ in range(_MOST_ROUNDS):
@@ -136,7 +136,7 @@ class _Run:
         upper = np.array([level.value + SURE * level.error for level in self._levels(descent)])
         if not self._averaged:  # nothing is known of the parameters: cube the target
             upper -= 2 * np.log(oracle.target_pf)
-        # A third of the change that the local model predicts is held in doubt too.
+        # A third of the change that the local model predicts counts as uncertain too.
         x = descent.step(upper + descent.model.distance(descent.step(upper, WIDE)) / 3, WIDE)
         reached = rank(oracle, x, descent.model(x) + upper)[:2]
         known = rank(oracle, self._fallback, self._medians.log_pf(self._fallback) + upper)[:2]

@@ -16,7 +16,8 @@ _DRIFT = 0.05
 _NEAR = 0.3
 # A few samples understate their scatter, so it is pooled with this many of this size.
 _PRIOR_SAMPLES, _PRIOR_SCATTER = 8, 0.7
-_SURPRISE, _MOST_SURPRISES = 4.0, 3
+# A batch this many standard errors off belies the earlier ones; so many such refute the formula.
+_OUTLYING, _MOST_OUTLIERS = 4.0, 3
 
 
 @dataclass(frozen=True)
@@ -35,17 +36,17 @@ class Evidence:
     def __init__(self) -> None:
         self.designs: list[Array] = []
         self._batches: list[Array] = []
-        self._surprises = 0
+        self._outliers = 0
 
     def add(self, x: Array, ratios: Array, expected: Level) -> None:
         """Record a batch. If it belies the earlier ones they are dropped, but not for ever."""
         fresh = _pooled([ratios], np.zeros(1))
         scatter = max(fresh.scatter, expected.scatter)
         error = np.hypot(expected.error, scatter / np.sqrt(len(ratios)))
-        if self._batches and abs(fresh.value - expected.value) > _SURPRISE * error:
+        if self._batches and abs(fresh.value - expected.value) > _OUTLYING * error:
             self.designs, self._batches = [], []
-            self._surprises += 1
-            if self._surprises >= _MOST_SURPRISES:
+            self._outliers += 1
+            if self._outliers >= _MOST_OUTLIERS:
                 raise Contradiction("fresh samples keep contradicting the crossing-rate formula")
         self.designs.append(x)
         self._batches.append(ratios)

@@ -6,10 +6,13 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import reciprocal_origin
 
+from ..log_space import LogSpace
 from .rates import Overlap, owners_of, traits
 from .samples import Contradiction
 
 _DIFFERENCE = 1e-3
+# The traits are nearly power laws, so move limits may be shares of a factor as wide as e^2.
+_WIDEST_UNIT = 2.0
 # Slopes are kept until a variable has moved by this share of itself, or of its range.
 _STALE = 0.03
 
@@ -20,11 +23,7 @@ class Formula:
     def __init__(self, oracle: rb.Oracle, nodes: Array, log_weights: Array) -> None:
         self.oracle, self._nodes, self._log_weights = oracle, nodes, log_weights
         self._known: dict[bytes, tuple[Array, Overlap]] = {}
-        self.origin = reciprocal_origin(oracle)
-        self.span = self.coordinates(oracle.upper) - self.coordinates(oracle.lower)
-
-    def coordinates(self, x: Array) -> Array:
-        return np.asarray(np.log(x - self.origin))
+        self.space = LogSpace(oracle, reciprocal_origin(oracle), _WIDEST_UNIT)
 
     def analysed(self, x: Array) -> tuple[Array, Overlap]:
         if (key := x.tobytes()) not in self._known:
@@ -50,18 +49,17 @@ class LocalModel:
 
     def __init__(self, formula: Formula, x: Array, earlier: "LocalModel | None" = None) -> None:
         self.formula, self.x = formula, x
-        self._at = formula.coordinates(x)
         self._traits, self._overlap = formula.analysed(x)
-        reach = _STALE * np.minimum(formula.span, 1)
-        if earlier and np.all(np.abs(self._at - earlier._sloped_at) <= reach):
+        reach = _STALE / np.maximum(formula.space.unit, 1)
+        if earlier and np.all(np.abs(formula.space.step(earlier._sloped_at, x)) <= reach):
             self._sloped_at: Array = earlier._sloped_at
             self._slopes: Array = earlier._slopes
         else:
-            self._sloped_at, self._slopes = self._at, self._differences()
+            self._sloped_at, self._slopes = x, self._differences()
 
     def __call__(self, x: Array) -> Array:
         """Predict each constraint's ln Pf, free of charge."""
-        moved = self._traits + self._slopes @ (self.formula.coordinates(x) - self._at)
+        moved = self._traits + self._slopes @ self.formula.space.step(self.x, x)
         return self.formula.averaged(moved, self._overlap)
 
     def distance(self, x: Array) -> Array:
@@ -74,7 +72,7 @@ class LocalModel:
         below, above = formula.oracle.neighbours(x, _DIFFERENCE)
         other = np.where(below < x, below, above)
         slopes = np.zeros((*self._traits.shape, len(x)))
-        for i, step in enumerate(formula.coordinates(other) - self._at):
+        for i, step in enumerate(formula.space.step(x, other)):
             if step:
                 moved = np.where(np.arange(len(x)) == i, other, x)
                 slopes[..., i] = (formula.analysed(moved)[0] - self._traits) / step

@@ -7,7 +7,7 @@ import scipy
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import balanced_normals
+from rbdo_bench.toolkit import GaussianMixture, balanced_normals, systematic_resample
 
 from .rates import Overlap, owners_of, traits
 
@@ -38,15 +38,12 @@ class Proposal:
 
     def draw(self, rng: np.random.Generator, count: int, j: int) -> tuple[Array, Array]:
         """Return parameters for constraint `j`, and ln of their likelihood ratios."""
-        u = self.means[j] + self.widths[j] * balanced_normals(rng, count, self.means.shape[1])
-        return u, -self._log_ratios(u)[:, j]
+        return self._sample(rng, count, np.array([j]))
 
     def nodes(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         """Return nodes that serve all constraints at once, and ln of their weights."""
-        chosen = self.shares.cumsum()[:-1].searchsorted((np.arange(count) + 0.5) / count)
-        normals = balanced_normals(rng, count, self.means.shape[1])
-        u = self.means[chosen] + self.widths[chosen] * normals
-        return u, -scipy.special.logsumexp(self._log_ratios(u)[:, chosen], axis=1)
+        u, logs = self._sample(rng, count, systematic_resample(self.shares, count))
+        return u, logs - np.log(count)
 
     def shift_from(self, other: "Proposal") -> float:
         """Return how far the means have moved, in standard deviations."""
@@ -76,10 +73,13 @@ class Proposal:
             centre[i] = _shares(oracle, log_pf) @ means[:, i]
         return Proposal(means, widths, _shares(oracle, log_pf))
 
-    def _log_ratios(self, u: Array) -> Array:
-        """Return ln of each constraint's density over the standard normal's, (n, constraints)."""
-        z = (u[:, None] - self.means) / self.widths
-        return np.asarray(np.sum((u[:, None] ** 2 - z**2) / 2 - np.log(self.widths), axis=2))
+    def _sample(self, rng: np.random.Generator, count: int, chosen: Array) -> tuple[Array, Array]:
+        """Draw equally many samples for each entry of `chosen`, which are constraints."""
+        shares = np.full(len(chosen), 1 / len(chosen))
+        mixture = GaussianMixture(shares, self.means[chosen], self.widths[chosen] ** 2)
+        normals = balanced_normals(rng, count, self.means.shape[1])
+        u = mixture.transform((np.arange(count) + 0.5) / count, normals)
+        return u, np.log(np.maximum(mixture.weights(u), 1e-300))
 
 
 def _shares(oracle: rb.Oracle, log_pf: Array) -> Array:

@@ -20,6 +20,10 @@ from .safety import meets_constraints, safest_design
 from .tail import SteppedMarginError
 
 _MOST_ROUNDS = 30
+# In ln(Pf / target): what the last correction can still mend, and what rough rounds cannot excuse.
+_MENDABLE, _HOPELESS = 0.3, 3.0
+# Samples that moved this evenly in ln P still stand for the tail; after so many rounds they must.
+_EVEN_SCATTER, _MOST_FINE_ROUNDS = 0.6, 4
 # A mode is surveyed apart from its system only if the budget has this many calls for it.
 _CALLS_PER_MODE = 3000
 
@@ -41,12 +45,18 @@ def search(oracle: rb.Oracle, rng: np.random.Generator, start: Array) -> Search:
         except SteppedMarginError:
             return (yield from count_failures(oracle, rng, rounds.x))
     except rb.BudgetExhausted:
-        yield rounds.retreat()
+        yield rounds.fallback()
         return rb.Unconfirmed("the budget ran out; the design is the safest bet, and may be dear")
 
 
 def _converge(rounds: Rounds) -> Generator[Array, None, rb.Unconfirmed | None]:
-    oracle, fine, ready, restarted, fine_rounds = rounds.oracle, rounds.wary, False, False, 0
+    oracle, fine, ready, restarted, fine_rounds = (
+        rounds.oracle,
+        rounds.may_hide_modes,
+        False,
+        False,
+        0,
+    )
     for _ in range(_MOST_ROUNDS):
         rounds.survey(closely=ready or (fine and oracle.system))
         if rounds.clearly_unsafe:
@@ -61,17 +71,18 @@ def _converge(rounds: Rounds) -> Generator[Array, None, rb.Unconfirmed | None]:
             return rb.Unconfirmed("too few calls to fix Pf, so the design errs on the safe side")
         move = rounds.advance(fine)
         yield rounds.x
-        feasible = move.excess < 0.3 and meets_constraints(oracle, rounds.x)
-        if not feasible and move.settled and move.shift < 1 and (fine or move.excess > 3):
+        feasible = move.excess < _MENDABLE and meets_constraints(oracle, rounds.x)
+        if not feasible and move.settled and move.shift < 1 and (fine or move.excess > _HOPELESS):
             if restarted:
                 return rb.Unconfirmed("no feasible design was found")
             rounds.restart(safest_design(oracle, rounds.rng, [rounds.x], rounds.spare // 4))
             restarted, fine, ready = True, False, False
             continue
         fine_rounds += fine
-        ready = fine and feasible and move.settled and (move.scatter < 0.6 or fine_rounds > 4)
+        steady = move.scatter < _EVEN_SCATTER or fine_rounds > _MOST_FINE_ROUNDS
+        ready = fine and feasible and move.settled and steady
         fine = fine or move.is_short
-    yield rounds.retreat()
+    yield rounds.fallback()
     return rb.Unconfirmed(f"still moving after {_MOST_ROUNDS} rounds")
 
 

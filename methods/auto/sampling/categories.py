@@ -9,7 +9,7 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import discrete_inputs, effective_sample_size
 
-from .proposals import Clusters, Mixture
+from .proposals import Clusters, SubspaceMixture
 
 # Values are told apart on a grid of this size, down to this share of the target's probability.
 _GRID, _RAREST = 2**15, 0.01
@@ -18,7 +18,7 @@ _EVEN = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class _Reweighted(Mixture):
+class _Reweighted(SubspaceMixture):
     """For each discrete input, `tables` holds its values' true and sampled probabilities."""
 
     tables: dict[int, tuple[Array, Array]]
@@ -44,7 +44,7 @@ class Categories(Clusters):
             values = oracle.to_physical(oracle.start, np.outer(grid, self.basis[i]))[:, i]
             self.jumps[i] = grid[1:][np.diff(values) != 0]
 
-    def fit(self, z: Array, weights: Array, rng: np.random.Generator) -> Mixture:
+    def fit(self, z: Array, weights: Array, rng: np.random.Generator) -> SubspaceMixture:
         tables, continuous, size = {}, z.copy(), effective_sample_size(weights)
         for i, jumps in self.jumps.items():
             true = np.diff(scipy.special.ndtr(np.r_[-np.inf, jumps, np.inf]))

@@ -10,18 +10,21 @@ from rbdo_bench import Array
 
 from .model import (
     FEW_VARIABLES,
-    Coordinates,
     Scenarios,
     calls_per_sample,
+    design_space,
     expand_log_pf,
     expand_loss,
 )
 from .subproblem import Model
 
-# Trust radii, in the units of `Coordinates`.
+# Trust radii, in the units of `design_space`.
 _FIRST_RADIUS, _LARGEST_RADIUS, _LEAST_RADIUS = 0.4, 1.5, 1e-3
 # Samples that have moved this unevenly in ln P no longer stand for the tail.
 _MOST_SCATTER = 1.0
+# Relative errors of a step's forecast of ln Pf: under the first a short step ends the descent,
+# under the second the radius grows, over the third it shrinks, and the last refuses the step.
+_EXACT, _GOOD, _POOR, _REFUSED = 0.1, 0.15, 0.4, 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +60,7 @@ def descend(
     It has settled once a step changes the objective by less than the share `tolerance`. It breaks
     off once the samples have drifted apart, for others would then fail in their stead.
     """
-    space, limit, few = Coordinates(oracle), oracle.calls + calls, len(x) <= FEW_VARIABLES
+    space, limit, few = design_space(oracle), oracle.calls + calls, len(x) <= FEW_VARIABLES
     cost = calls_per_sample(oracle) * (len(loss_u) + sum(len(s.u) for s in scenarios))
 
     def expanded(x: Array, scenarios: Sequence[Scenarios], radius: float) -> Model:
@@ -69,7 +72,7 @@ def descend(
     stride = float(first.strides.min())
     within, last_step = space.around(x, min(reach * stride, 20)), np.zeros(len(x))
     for steps_left in reversed(range(20 if few else 60)):
-        model, x, moved, doubt = _step(model, within, scenarios, limit)
+        model, x, moved, error = _step(model, within, scenarios, limit)
         before, predicted = model.log_pf(model.x), model.log_pf(x)
         halfway = np.maximum(2 * predicted - first.log_pf(first.x), predicted)
         stale = model.matters(halfway) & [s.scatter > _MOST_SCATTER for s in moved]
@@ -82,15 +85,17 @@ def descend(
         length, gain = float(np.abs(step).max()), abs(objective - model.objective(model.x))
         level = np.all(np.abs(model.log_pf(x) - before)[model.matters(predicted)] < 0.5)
         # A short Newton step that was foreseen needs no second one.
-        newton = few and doubt < 0.1 and length < min(0.1, 0.9 * model.radius) and not stale.any()
+        newton = (
+            few and error < _EXACT and length < min(0.1, 0.9 * model.radius) and not stale.any()
+        )
         settled = bool(newton or (level and gain <= tolerance * abs(objective)))
         scenarios = moved
         if settled or stale.any() or not steps_left or oracle.calls + cost > limit:
             break
         radius = model.radius
-        if doubt > 0.4 or step @ last_step < -0.3 * (step @ step):
+        if error > _POOR or step @ last_step < -0.3 * (step @ step):
             radius = max(min(radius, length) / 2, _LEAST_RADIUS)
-        elif doubt < 0.15 and length > 0.9 * radius:
+        elif error < _GOOD and length > 0.9 * radius:
             radius = min(1.5 * radius, _LARGEST_RADIUS)
         model, last_step = expanded(x, scenarios, radius), step
     misses = np.array([s.log_pf for s in scenarios]) - model.log_pf(x)
@@ -114,10 +119,10 @@ def _step(
         pairs = zip(scenarios, moved, strict=True)
         actual = np.array([np.logaddexp.reduce(s.logs + s.slope * (s.g - m.g)) for s, m in pairs])
         miss = np.abs(actual - predicted) / (1 + np.abs(predicted - model.log_pf(x)))
-        doubt = float(miss[model.matters(np.maximum(actual, predicted))].max(initial=0.0))
+        error = float(miss[model.matters(np.maximum(actual, predicted))].max(initial=0.0))
         shorter = min(model.radius, model.space.distance(x, new)) / 2
         # A step to the next entries of catalogues cannot be shortened.
         shortest = np.array_equal(new, np.clip(new, *model.space.around(x, shorter)))
-        if doubt < 1.5 or shortest or shorter < _LEAST_RADIUS or oracle.calls > limit:
-            return model, new, moved, doubt
+        if error < _REFUSED or shortest or shorter < _LEAST_RADIUS or oracle.calls > limit:
+            return model, new, moved, error
         model = replace(model, radius=shorter)

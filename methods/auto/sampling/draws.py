@@ -6,7 +6,12 @@ import numpy as np
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import PartialModel, effective_sample_size
+from rbdo_bench.toolkit import (
+    PartialModel,
+    SubsetSimulation,
+    effective_sample_size,
+    systematic_resample,
+)
 
 from .categories import Categories
 from .proposals import FEW_INPUTS, Clusters, Learner, choose_learner
@@ -16,6 +21,12 @@ from .tail import Draws, SteppedMarginError
 _BREADTH = 4.5
 _PILOT, _LEARNING_BATCH, _LARGEST_BATCH = 1200, 500, 2500
 _LEAST_PF = 1e-12
+# The share of a level that seeds the next, and the least share that a last level still resolves.
+_LEVEL_SHARE, _RESOLVED = 0.1, 0.04
+# A risk under this share of the cost no longer matters.
+_NEGLIGIBLE_RISK = 1e-4
+# A density has adapted once this share of its samples lies within the breadth of the level.
+_ADAPTED = 0.15
 # Standard errors by which a count of failures must clear its limit.
 SURE = 3.0
 
@@ -43,9 +54,9 @@ class TailSampler:
         self._hints = hints
         self._oracle, self._constraint, self._rng = oracle, constraint, rng
         self._target = float(oracle.target_pf[constraint])
-        self._price = float(oracle.failure_cost[constraint])
+        self._failure_cost = float(oracle.failure_cost[constraint])
         self._learner: Learner | None = None
-        self._lessons: list[tuple[Array, Array]] = []
+        self._training: list[tuple[Array, Array]] = []
         self._tried = self._reached = False
         self._pilot_design = oracle.start
 
@@ -62,12 +73,12 @@ class TailSampler:
     def survey(self, x: Array, u: Array, g: Array) -> None:
         """Start afresh at `x` with a small subset simulation from plain samples `u`, margins `g`.
 
-        The level is the target's, or Pf itself where that is lower and has a price.
+        The level is the target's, or Pf itself where that is lower and has a failure cost.
         """
         self._x, highest = x, self._target if self._target < 1 else 0.1
         least = highest
-        if self._price:  # a risk far below the cost no longer matters
-            negligible = 1e-4 * abs(self._oracle.cost(x)) / self._price
+        if self._failure_cost:
+            negligible = _NEGLIGIBLE_RISK * abs(self._oracle.cost(x)) / self._failure_cost
             least = min(max(negligible, _LEAST_PF), highest)
         draws = self._subset(u, g, least, highest)
         probability = float(np.clip(draws.pf, least, highest))
@@ -127,10 +138,8 @@ class TailSampler:
             rows = np.flatnonzero(below >= min(self.level.probability / _BREADTH, below[-3]))
             parts.append((run.u[rows], run.g[rows], len(run.g) * run.weights[rows] / below[rows]))
         u, g, weights = map(np.concatenate, zip(*parts, strict=True))
-        marks = (np.arange(count) + self._rng.random()) / count
-        rows, hits = np.unique(
-            np.searchsorted(np.cumsum(weights)[:-1] / weights.sum(), marks), return_counts=True
-        )
+        picked = systematic_resample(weights, count, self._rng.random())
+        rows, hits = np.unique(picked, return_counts=True)
         return u[rows], g[rows], hits / count
 
     def _margin(self, u: Array) -> Array:
@@ -148,7 +157,7 @@ class TailSampler:
             u = self._rng.standard_normal((_PILOT, oracle.n_random))
             modes = np.clip(PartialModel(oracle).extrapolate(self._x, u)[0], -1e100, 1e100)
             modes = modes if oracle.system else modes[:, [self._constraint]]
-            g, self._lessons, self._pilot_design = modes.min(axis=1), [], self._x
+            g, self._training, self._pilot_design = modes.min(axis=1), [], self._x
             self._tried, self._learner = True, choose_learner(u, g, modes)
             self._learn(Draws.sorted(g, np.full(_PILOT, 1 / _PILOT), np.arange(_PILOT), u))
         elif isinstance(self._learner, Clusters):  # the survey may have met a new way to fail
@@ -159,7 +168,7 @@ class TailSampler:
             if self._learner is None or limit - oracle.calls < 2 * _LEARNING_BATCH:
                 return
             run = self._run(_LEARNING_BATCH)
-            if run.lowest(_BREADTH * probability) >= 0.15 * _LEARNING_BATCH:
+            if run.lowest(_BREADTH * probability) >= _ADAPTED * _LEARNING_BATCH:
                 return
 
     def _run(self, calls: int) -> Draws:
@@ -167,7 +176,7 @@ class TailSampler:
         if self._learner is None:
             u = self._rng.standard_normal((calls // _depth(probability), self._oracle.n_random))
             return self._subset(u, self._margin(u), probability, probability)
-        z, weights = map(np.concatenate, zip(*self._lessons, strict=True))
+        z, weights = map(np.concatenate, zip(*self._training, strict=True))
         mixture = self._learner.fit(z, weights, self._rng).including(self._hints)
         u, weights = mixture.draw(self._rng, calls)
         run = Draws.sorted(self._margin(u), weights / calls, np.arange(calls), u)
@@ -182,11 +191,11 @@ class TailSampler:
         count = min(max(wanted, len(run.g) // 8), len(run.u))
         weights = run.weights[:count] + 1e-300
         weights = np.minimum(weights, weights.mean() * np.sqrt(count))
-        lesson = run.u[:count] @ self._learner.basis.T, weights * effective_sample_size(weights)
-        lesson = lesson[0], lesson[1] / weights.sum()
-        # Lessons from short of the level are only stepping stones.
-        kept = self._lessons[-2:] if self._reached else []
-        self._lessons, self._reached = [*kept, lesson], count <= wanted + 1
+        batch = run.u[:count] @ self._learner.basis.T, weights * effective_sample_size(weights)
+        batch = batch[0], batch[1] / weights.sum()
+        # Samples from short of the level are only stepping stones.
+        kept = self._training[-2:] if self._reached else []
+        self._training, self._reached = [*kept, batch], count <= wanted + 1
 
     def _learner_pays(self, calls: int) -> bool:
         """Say whether it beats subset simulation, and has missed nothing that the survey saw."""
@@ -194,38 +203,23 @@ class TailSampler:
         missed = level.slope * (level.quantile - rough.quantile)
         if missed > 3 * np.hypot(level.error, rough.error):
             return False
-        rival = subset_variance(level.probability) * _depth(level.probability)
-        return calls < 3 * _LEARNING_BATCH or level.error**2 * calls < 2 * rival
+        by_subset = subset_variance(level.probability) * _depth(level.probability)
+        return calls < 3 * _LEARNING_BATCH or level.error**2 * calls < 2 * by_subset
 
     def _subset(self, u: Array, g: Array, least: float, highest: float) -> Draws:
-        """Run subset simulation down to the probability Pf, clipped to `least` and `highest`.
-
-        The chains move by adaptive conditional sampling, which suits any number of inputs.
-        """
-        size, seeds, rng = len(g), max(len(g) // 10, 2), self._rng
-        families, reached, spread, parts = np.arange(size), 1.0, 0.6, []
+        """Run subset simulation down to the probability Pf, clipped to `least` and `highest`."""
+        level, parts = SubsetSimulation(self._margin, u, g, p0=_LEVEL_SHARE), []
         while True:
-            order = np.argsort(g, kind="stable")
-            u, g, families, size = u[order], g[order], families[order], len(g)
-            weights, threshold = np.full(size, reached / size), g[seeds]
-            deep_enough = np.clip(reached * np.mean(g <= 0), least, highest) > 0.04 * reached
-            if deep_enough or threshold == g[-1]:
-                parts.append((g, weights, families, u))
+            g, reached = level.g, level.probability
+            deep_enough = np.clip(reached * np.mean(g <= 0), least, highest) > _RESOLVED * reached
+            last = deep_enough or np.mean(g < g.max()) <= _LEVEL_SHARE  # or on a plateau
+            samples = g, np.full(len(g), reached / len(g)), level.families, level.u
+            parts.append(samples if last else tuple(a[~level.seeds] for a in samples))
+            if last:
                 return Draws.sorted(*map(np.concatenate, zip(*parts, strict=True)))
-            parts.append((g[seeds:], weights[seeds:], families[seeds:], u[seeds:]))
-            reached *= seeds / size
-            states = [(u[:seeds], g[:seeds], families[:seeds])]
-            for _ in range(size // seeds - 1):
-                old_u, old_g, roots = states[-1]
-                new_u = np.sqrt(1 - spread**2) * old_u + spread * rng.standard_normal(old_u.shape)
-                new_g = self._margin(new_u)
-                stays = new_g > threshold
-                new_u[stays], new_g[stays] = old_u[stays], old_g[stays]
-                states.append((new_u, new_g, roots))
-                spread = min(1.0, spread * np.exp((0.56 - stays.mean()) / 2))
-            u, g, families = map(np.concatenate, zip(*states, strict=True))
+            level.advance(self._rng)
 
 
 def _depth(probability: float) -> int:
     """Return how many levels subset simulation takes to reach `probability`."""
-    return 1 + max(int(np.ceil(np.log10(0.04 / probability))), 0)
+    return 1 + max(int(np.ceil(np.log10(_RESOLVED / probability))), 0)

@@ -10,38 +10,20 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import PartialModel, reciprocal_origin
 
+from ..log_space import LogSpace
 from .draws import margins
-from .tail import Level
+from .tail import TailFit
 
 # Up to this many variables, curvatures are measured too.
 FEW_VARIABLES = 12
-# Differences are wide, in the units of `Coordinates`, so as to step over kinks.
+# Differences are wide, in the units of `design_space`, so as to step over kinks.
 _WIDEST_DIFFERENCE = 0.05
 
 
-class Coordinates:
-    """Logarithms of the variables, in which a unit is a factor of e, or the range if less."""
-
-    def __init__(self, oracle: rb.Oracle) -> None:
-        lower, upper = oracle.lower, oracle.upper
-        self.origin = np.minimum(reciprocal_origin(oracle), lower - 0.02 * (upper - lower))
-        self._unit = np.minimum(np.log((upper - self.origin) / (lower - self.origin)), 1.0)
-        self._oracle = oracle
-
-    def step(self, x: Array, to: Array) -> Array:
-        step: Array = np.log((to - self.origin) / (x - self.origin)) / self._unit
-        return step
-
-    def distance(self, x: Array, to: Array) -> float:
-        return float(np.abs(self.step(x, to)).max())
-
-    def around(self, x: Array, radius: float) -> tuple[Array, Array]:
-        """Return valid bounds about `radius` from `x`; they hold its neighbours in catalogues."""
-        factor, oracle = np.exp(radius * self._unit), self._oracle
-        below, above = oracle.neighbours(x, 1e-9)
-        low = oracle.snap(self.origin + (x - self.origin) / factor)
-        high = oracle.snap(self.origin + (x - self.origin) * factor)
-        return np.minimum(low, below), np.maximum(high, above)
+def design_space(oracle: rb.Oracle) -> LogSpace:
+    """Return logarithms in which a unit is a factor of e, from a little below the lower bounds."""
+    below = oracle.lower - 0.02 * (oracle.upper - oracle.lower)
+    return LogSpace(oracle, np.minimum(reciprocal_origin(oracle), below), 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +35,7 @@ class Scenarios:
     """
 
     constraint: int
-    level: Level
+    level: TailFit
     u: Array
     shares: Array
     ranks: Array
@@ -156,7 +138,7 @@ def _expand(
     offered: Callable[[], Array | None],
     radius: float,
 ) -> Expansion:
-    space, size = Coordinates(oracle), len(x)
+    space, size = design_space(oracle), len(x)
     curved = size <= FEW_VARIABLES
     if not curved and "gradients" in oracle.capabilities and (exact := offered()) is not None:
         nudge = 1e-6 * (x - space.origin)

@@ -7,44 +7,38 @@ import numpy as np
 import scipy
 
 from rbdo_bench import Array
-from rbdo_bench.toolkit import effective_sample_size
+from rbdo_bench.toolkit import GaussianMixture, effective_sample_size
 
 # Up to this many inputs, none needs screening out.
 FEW_INPUTS = 20
 # The shares of samples that ignore what was learnt: plain ones bound the weights, and widened
 # ones find what was missed.
 _PLAIN, _WIDENED = 0.05, 0.1
+# The shares kept for known failures, and spread evenly over the clusters so that none starves.
+_HINTED, _EVEN = 0.3, 0.2
 _MOST_CLUSTERS = 16
 _MOST_FREQUENCIES = 500
 # A structure is used if it explains this share of the variance of the margins' normal scores.
 _LEAST_EXPLAINED = 0.1
 
 
-def _posterior(z: Array, centres: Array, shares: Array) -> tuple[Array, Array]:
-    """Return each centre's share in each sample, and ln of the mixture's density over phi's."""
-    logs = z @ centres.T
-    logs += np.log(np.maximum(shares, 1e-300)) - (centres**2).sum(axis=1) / 2
-    top = logs.max(axis=1, keepdims=True)
-    logs -= top
-    terms = np.exp(np.maximum(logs, -60, out=logs), out=logs)
-    total = terms.sum(axis=1, keepdims=True)
-    terms /= total
-    return terms, (top + np.log(total))[:, 0]
+def _memberships(z: Array, centres: Array, shares: Array) -> Array:
+    return GaussianMixture(shares, centres, np.ones(len(shares))).memberships(z)
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
+class SubspaceMixture:
     """Unit normals about `centres`, in the coordinates of the orthonormal rows of `basis`."""
 
     basis: Array
     centres: Array
     shares: Array
 
-    def including(self, points: Array) -> "Mixture":
-        """Give three tenths of the mixture to further centres, `points` among all the inputs."""
+    def including(self, points: Array) -> "SubspaceMixture":
+        """Add further centres, `points` among all the inputs."""
         if not len(points):
             return self
-        shares = np.r_[0.7 * self.shares, np.full(len(points), 0.3 / len(points))]
+        shares = np.r_[(1 - _HINTED) * self.shares, np.full(len(points), _HINTED / len(points))]
         return replace(
             self, centres=np.vstack([self.centres, points @ self.basis.T]), shares=shares
         )
@@ -52,17 +46,16 @@ class Mixture:
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         """Return samples, and the standard normal density over the one they were drawn from."""
         rank, inputs = self.basis.shape
-        variance = 1 + self.shares @ (self.centres**2).sum(axis=1) / rank
-        u, kind = rng.standard_normal((count, inputs)), rng.random((count, 1))
+        widened = 1 + self.shares @ (self.centres**2).sum(axis=1) / rank
+        defensive = GaussianMixture(
+            np.r_[_PLAIN, _WIDENED, (1 - _PLAIN - _WIDENED) * self.shares],
+            np.vstack([np.zeros((2, rank)), self.centres]),
+            np.r_[1.0, widened, np.ones(len(self.shares))],
+        )
+        u = rng.standard_normal((count, inputs))
         plain = u @ self.basis.T
-        shifted = plain + self.centres[rng.choice(len(self.shares), count, p=self.shares)]
-        widened = np.sqrt(variance) * plain
-        z = np.where(kind < _PLAIN, plain, np.where(kind < _PLAIN + _WIDENED, widened, shifted))
-        u += (z - plain) @ self.basis
-        wide = ((z**2).sum(axis=1) * (1 - 1 / variance) - rank * np.log(variance)) / 2
-        learnt = _posterior(z, self.centres, self.shares)[1]
-        ratio = np.logaddexp(np.log(_WIDENED) + wide, np.log(1 - _PLAIN - _WIDENED) + learnt)
-        return u, np.exp(-np.logaddexp(np.log(_PLAIN), ratio))
+        z = defensive.transform(rng.random(count), plain)
+        return u + (z - plain) @ self.basis, defensive.weights(z)
 
 
 class Learner(Protocol):
@@ -70,7 +63,7 @@ class Learner(Protocol):
 
     basis: Array
 
-    def fit(self, z: Array, weights: Array, rng: np.random.Generator) -> Mixture: ...
+    def fit(self, z: Array, weights: Array, rng: np.random.Generator) -> SubspaceMixture: ...
 
 
 @dataclass(eq=False)
@@ -79,7 +72,7 @@ class Clusters:
 
     basis: Array
 
-    def fit(self, z: Array, weights: Array, rng: np.random.Generator) -> Mixture:
+    def fit(self, z: Array, weights: Array, rng: np.random.Generator) -> SubspaceMixture:
         weights = weights / weights.sum()
         count = int(np.clip(effective_sample_size(weights) / z.shape[1], 2, _MOST_CLUSTERS))
         centres = z[rng.choice(len(z), 1, p=weights)]
@@ -88,10 +81,10 @@ class Clusters:
             centres = np.vstack([centres, z[rng.choice(len(z), p=far / far.sum())]])
         shares = np.full(count, 1 / count)
         for _ in range(10):
-            belongs = _posterior(z, centres, shares)[0] * weights[:, None]
+            belongs = _memberships(z, centres, shares) * weights[:, None]
             shares = belongs.sum(axis=0)
             centres = belongs.T @ z / shares[:, None]
-        return Mixture(self.basis, centres, 0.8 * shares + 0.2 / count)
+        return SubspaceMixture(self.basis, centres, (1 - _EVEN) * shares + _EVEN / count)
 
 
 class Bursts:
@@ -121,13 +114,13 @@ class Bursts:
         centres = placed[:, half : half + steps] @ self._to_series.T
         return np.vstack([centres, -centres])
 
-    def fit(self, z: Array, weights: Array, rng: np.random.Generator) -> Mixture:
+    def fit(self, z: Array, weights: Array, rng: np.random.Generator) -> SubspaceMixture:
         smooth, weights = scipy.ndimage.gaussian_filter1d, weights / weights.sum()
         (band, steps), half = self._to_series.shape, len(self._pattern) // 2
         series = np.pad(z[:, :band] @ self._to_series, ((0, 0), (half, half)))
         noise = band / steps / effective_sample_size(weights)
         for _ in range(self._sweeps):
-            belongs = _posterior(z[:, :band], self._centres(), self._shares)[0] * weights[:, None]
+            belongs = _memberships(z[:, :band], self._centres(), self._shares) * weights[:, None]
             aligned = (belongs[:, :steps] - belongs[:, steps:]).T @ series
             pattern = np.take_along_axis(aligned, self._places, axis=1).sum(axis=0)
             # Where the pattern is no louder than its sampling noise, it is silenced.
@@ -136,7 +129,7 @@ class Bursts:
             self._shares = 0.98 * shares / shares.sum() + 0.01 / steps
         self._sweeps = 4
         shift = np.tile(weights @ z[:, band:], (2 * steps, 1))
-        return Mixture(self.basis, np.hstack([self._centres(), shift]), self._shares)
+        return SubspaceMixture(self.basis, np.hstack([self._centres(), shift]), self._shares)
 
 
 def choose_learner(u: Array, g: Array, modes: Array) -> Learner | None:
@@ -158,8 +151,8 @@ def choose_learner(u: Array, g: Array, modes: Array) -> Learner | None:
         evidence = np.cumsum(energy) / np.sqrt(1 + np.arange(len(rest)))
         band = min(max(2 * int(evidence.argmax()), 16), len(rest))
         # By chance alone, `jointly` scatters by sqrt(2 inputs) / count.
-        rival = max(jointly - 2 * np.sqrt(2 * inputs) / count, _LEAST_EXPLAINED / 3)
-        if evidence.max() ** 2 / count > rival and band <= _MOST_FREQUENCIES:
+        otherwise = max(jointly - 2 * np.sqrt(2 * inputs) / count, _LEAST_EXPLAINED / 3)
+        if evidence.max() ** 2 / count > otherwise and band <= _MOST_FREQUENCIES:
             spectrum = scipy.ndimage.gaussian_filter1d(energy[:band], band / 40)
             return Bursts(inputs, apart, np.maximum(spectrum, 0))
     if singly + jointly < _LEAST_EXPLAINED:

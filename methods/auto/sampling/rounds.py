@@ -10,7 +10,7 @@ from rbdo_bench.toolkit import balanced_normals, discrete_inputs
 
 from .descent import Descent, descend
 from .draws import SURE, TailSampler, margins
-from .model import FEW_VARIABLES, Coordinates, Scenarios, calls_per_sample
+from .model import FEW_VARIABLES, Scenarios, calls_per_sample, design_space
 from .safety import (
     MORE_LOG_PF,
     aim_and_errors,
@@ -27,6 +27,10 @@ _ROUGH_SCENARIOS, _FINE_SCENARIOS, _FINE_ERROR = 32, 200, 0.2
 # The last correction of ln Pf, which no fresh sample checks, is at most this.
 _LAST_CORRECTION = 0.5
 _MOST_COUNTS = 6
+# A descent is short if it moves ln Pf less than the first, or settles within the second.
+_SHORT_SHIFT, _SETTLED_SHIFT = 1.5, 3.0
+# Beyond the noise, a survey may exceed the last descent's forecast of ln Pf by this much.
+_FORGIVEN = 0.5
 
 
 @dataclass(frozen=True)
@@ -41,12 +45,12 @@ class Move:
 
 
 class Rounds:
-    """The design `x`, what samples say of it, and where to retreat to."""
+    """The design `x`, what samples say of it, and the design to fall back on."""
 
     def __init__(self, oracle: rb.Oracle, rng: np.random.Generator, x: Array) -> None:
-        self.oracle, self.rng, self._space = oracle, rng, Coordinates(oracle)
+        self.oracle, self.rng, self._space = oracle, rng, design_space(oracle)
         self._samplers: list[TailSampler] = []
-        self._reserve = min(oracle.remaining // 5, 60)  # for a retreat
+        self._reserve = min(oracle.remaining // 5, 60)  # for a fallback
         self._proven: Array | None = None
         self.hints = np.empty((0, oracle.n_random))
         self.has_discrete_inputs = bool(discrete_inputs(oracle).size)
@@ -57,14 +61,14 @@ class Rounds:
         return self.oracle.remaining - self._reserve
 
     @property
-    def wary(self) -> bool:
+    def may_hide_modes(self) -> bool:
         """Whether there may be ways of failing that the samples at one design do not show."""
         return bool(np.isfinite(self._reach))
 
     @property
     def clearly_unsafe(self) -> bool:
         """Whether the survey found a Pf far above its target."""
-        return bool(np.any(self._excess() > 1 + 3 * self._errors()))
+        return bool(np.any(self._excess() > 1 + SURE * self._errors()))
 
     def restart(self, x: Array, reach: float = np.inf) -> None:
         """Go to `x`, from where a round may move by `reach` strides."""
@@ -87,7 +91,7 @@ class Rounds:
             ]
         for sampler, column in zip(self._samplers, g.T, strict=True):
             sampler.survey(self.x, u, column)
-        safe = np.all(self._excess() < -3 * self._errors()) and not self.has_discrete_inputs
+        safe = np.all(self._excess() < -SURE * self._errors()) and not self.has_discrete_inputs
         if safe and meets_constraints(oracle, self.x):
             self._proven = self.x
 
@@ -98,22 +102,23 @@ class Rounds:
         before = self._excess()
         if (last := self._last) is not None:
             noise = np.hypot(self._errors(), [s.level.error for s in last.scenarios])
-            surprise = before - np.maximum(self._excess(last.model), 0)
-            if np.any(surprise > 0.5 + 2.5 * noise + 0.2 * last.scatter):
+            residual = before - np.maximum(self._excess(last.model), 0)
+            if np.any(residual > _FORGIVEN + 2.5 * noise + 0.2 * last.scatter):
                 # The samples were blind to a way of failing: trust them less far.
                 self._reach = max(last.strides / 2, 1.0)
-            elif last.strides > 0.9 * self._reach and not np.any(surprise > 2 * noise):
+            elif last.strides > 0.9 * self._reach and not np.any(residual > 2 * noise):
                 self._reach *= 1.5
         self._last = last = self._descend(fine)
         moved, self.x = self._space.distance(self.x, last.x), last.x
         after = self._excess(last.model)
         shifts, near = np.abs(after - before), (after > -2) | (self.oracle.failure_cost > 0)
-        doubt = 3 * self._errors() + np.minimum(last.scatter + 0.2 * shifts, 4)
-        blind = (self.oracle.system or self.wary) and last.strides > 2
-        self._cautious = None if blind else last.model.raised(doubt)
+        uncertainty = SURE * self._errors() + np.minimum(last.scatter + 0.2 * shifts, 4)
+        blind = (self.oracle.system or self.may_hide_modes) and last.strides > 2
+        self._cautious = None if blind else last.model.raised(uncertainty)
         shift, scatter = shifts[near].max(initial=0.0), last.scatter[near].max(initial=0.0)
         settled = last.settled and (last.strides < 0.9 * self._reach or last.gain < 2e-3)
-        is_short = (last.settled and (shift < 3 or moved < 0.1)) or (shift < 1.5 and scatter < 1)
+        nearby = shift < _SETTLED_SHIFT or moved < 0.1
+        is_short = (last.settled and nearby) or (shift < _SHORT_SHIFT and scatter < 1)
         return Move(shift, scatter, after.max(), bool(settled), bool(is_short))
 
     def finish(self) -> tuple[Array, bool] | None:
@@ -128,10 +133,10 @@ class Rounds:
             self._refine(errors, fewest, self.spare * 9 // 10)
             fresh = np.array([sampler.level.log_pf for sampler in self._samplers])
             model = model.raised(fresh - model.log_pf(self.x))
-            self._cautious = model.raised(3 * self._errors() + 0.1)
+            self._cautious = model.raised(SURE * self._errors() + 0.1)
             thin = np.array([sampler.spent < fewest / 2 for sampler in self._samplers])
-            short = self._in_doubt() & (thin | (self._errors() > 1.2 * errors))
-            back_off = np.clip(3 * self._errors() - MORE_LOG_PF, 0, -aim)
+            short = self._undecided() & (thin | (self._errors() > 1.2 * errors))
+            back_off = np.clip(SURE * self._errors() - MORE_LOG_PF, 0, -aim)
             back_off = np.where(short, 2.5 * self._errors(), back_off) * (oracle.target_pf < 1)
             x = self._corrected(model.raised(back_off))
             excess = self._excess(model, x)
@@ -142,10 +147,10 @@ class Rounds:
             agrees = np.all(np.abs(model.log_pf(x) - fresh) <= allowed) and excess.max() < 0.02
             if not (agrees and meets_constraints(oracle, x)):
                 return None
-        if self.spare >= _FINE_SCENARIOS * self._in_doubt().sum():
+        if self.spare >= _FINE_SCENARIOS * self._undecided().sum():
             # The correction rests on the model's slopes, so it too is checked.
             checked = model.log_pf(x)
-            for j in np.flatnonzero(self._in_doubt()).tolist():
+            for j in np.flatnonzero(self._undecided()).tolist():
                 checked[j] = self._scenarios(j, _FINE_SCENARIOS).at(oracle, x).log_pf
             model = model.raised(checked - model.log_pf(x) + back_off)
             x = self._corrected(model)
@@ -178,8 +183,8 @@ class Rounds:
         near = self._excess(self._last.model) > -5
         return np.array([s.shares @ s.u for s in self._last.scenarios])[near]
 
-    def retreat(self) -> Array:
-        """Return a design that is safe despite all doubt, as far as one is known."""
+    def fallback(self) -> Array:
+        """Return a design that is safe despite the uncertainty, as far as one is known."""
         oracle = self.oracle
         if self._cautious is not None:
             wide = replace(self._cautious, radius=self._cautious.radius + 0.2)
@@ -196,7 +201,7 @@ class Rounds:
         excess = self._excess(model)
         near = model.matters(model.log_pf(self.x))
         stride = model.strides[near].max() if near.any() else model.strides.min()
-        if not self.wary:
+        if not self.may_hide_modes:
             return model.nearest(self.x, 1.5 * stride)
         if "discrete" in self.oracle.features and excess.max() < 0:
             return self.x
@@ -215,20 +220,20 @@ class Rounds:
     def _errors(self) -> Array:
         return np.array([sampler.level.error for sampler in self._samplers])
 
-    def _in_doubt(self) -> Array:
-        """Say which constraints are not clearly met, or have a price."""
+    def _undecided(self) -> Array:
+        """Say which constraints are not clearly met, or have a failure cost."""
         clear = self._excess() < -3.5 * self._errors() - 0.5
         if self.has_discrete_inputs:  # a survey is blind to their rare values
             clear &= [sampler.spent > 0 for sampler in self._samplers]
         return np.asarray(~clear | (self.oracle.failure_cost > 0))
 
     def _refine(self, errors: Array, fewest: int, calls: int) -> None:
-        """Share `calls` among the constraints in doubt, each to reach its error."""
+        """Share `calls` among the undecided constraints, each to reach its error."""
         limit = self.oracle.calls + calls
         for wanted, least in ((np.maximum(errors, _FINE_ERROR), 1), (errors, fewest)):
-            doubtful = np.flatnonzero(self._in_doubt()).tolist()
-            for done, j in enumerate(doubtful):
-                share = (limit - self.oracle.calls) // (len(doubtful) - done)
+            undecided = np.flatnonzero(self._undecided()).tolist()
+            for done, j in enumerate(undecided):
+                share = (limit - self.oracle.calls) // (len(undecided) - done)
                 self._samplers[j].refine(float(wanted[j]), least, share)
 
     def _scenarios(self, j: int, count: int) -> Scenarios:
@@ -236,12 +241,12 @@ class Rounds:
         return Scenarios(j, level, u, shares, level.slope * (g - level.quantile), g)
 
     def _descend(self, fine: bool) -> Descent:
-        oracle, doubtful, calls = self.oracle, self._in_doubt(), self.spare // 3
+        oracle, undecided, calls = self.oracle, self._undecided(), self.spare // 3
         has_loss = "loss" in oracle.features
-        users = max(doubtful.sum(), 1) + has_loss
+        users = max(undecided.sum(), 1) + has_loss
         affordable = min(calls // 4, 3000) // calls_per_sample(oracle) // users
         count = max(min(_FINE_SCENARIOS if fine else _ROUGH_SCENARIOS, affordable), 4)
-        counts = np.where(doubtful, count, min(count, _ROUGH_SCENARIOS // 2))
+        counts = np.where(undecided, count, min(count, _ROUGH_SCENARIOS // 2))
         scenarios = [self._scenarios(j, size) for j, size in enumerate(counts.tolist())]
         loss_u = balanced_normals(self.rng, count * has_loss, oracle.n_random)
         if fine and oracle.n_design <= FEW_VARIABLES:  # more steps would only follow the noise

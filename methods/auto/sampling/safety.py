@@ -32,7 +32,7 @@ def aim_and_errors(oracle: rb.Oracle, model: Model, x: Array) -> tuple[float, Ar
     if "discrete" in oracle.features:  # the next entry of a catalogue may cost any amount
         depth = min(depth, MORE_LOG_PF)
     errors = np.full(len(oracle.target_pf), (depth + MORE_LOG_PF) / _WINDOW_ERRORS)
-    # Under its target, a priced Pf enters the optimum's cost only to second order.
+    # Under its target, a Pf with a failure cost enters the optimum's cost only to second order.
     slack = np.log(oracle.target_pf) - model.log_pf(x)
     return min((MORE_LOG_PF - depth) / 2, 0.0), np.maximum(errors, np.clip(slack / 4, 0, 0.15))
 

@@ -1,6 +1,5 @@
 """The explicit problem that local models of Pf and the loss make, and its solution."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,13 +8,10 @@ import numpy as np
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import (
-    Box,
-    ConvexSubproblem,
-    solve_explicit,
-)
+from rbdo_bench.toolkit import ConvexSubproblem, solve_explicit
 
-from .model import FEW_VARIABLES, Coordinates, Expansion
+from ..log_space import LogSpace, best_entries, objective
+from .model import FEW_VARIABLES, Expansion
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +19,7 @@ class Model:
     """Each constraint's ln Pf, and the mean loss, within `radius` of the design `x`."""
 
     oracle: rb.Oracle
-    space: Coordinates
+    space: LogSpace
     x: Array
     radius: float
     parts: Sequence[Expansion]
@@ -33,11 +29,10 @@ class Model:
         return np.array([self._log_pf(part, x) for part in self.parts])
 
     def objective(self, x: Array) -> float:
-        risk = self.oracle.failure_cost @ np.exp(np.minimum(self.log_pf(x), 0))
-        return float(self.oracle.cost(x) + self._loss(x) + risk)
+        return objective(self.oracle, x, self.log_pf(x)) + self._loss(x)
 
     def matters(self, log_pf: Array) -> Array:
-        """Say which constraints are near or above their targets at `log_pf`, or have a price."""
+        """Say which constraints are near or over target at `log_pf`, or have a failure cost."""
         return np.asarray((log_pf > self.limits - 1) | (self.oracle.failure_cost > 0))
 
     def raised(self, by: Array) -> "Model":
@@ -52,14 +47,14 @@ class Model:
             low, high = np.maximum(low, within[0]), np.minimum(high, within[1])
         if len(self.x) > FEW_VARIABLES:
             return self._solve_convex(low, high)
-        catalogues = tuple(
-            None if values is None else values[(a <= values) & (values <= b)]
-            for values, a, b in zip(self.oracle.catalogues, low, high, strict=True)
-        )
         models = [partial(self._log_pf, part) for part in self.parts]
-        box = Box(low, high, catalogues)
+        box = self.space.box(low, high)
         found = solve_explicit(self.oracle, box, models, loss=self._loss, start=self.x)
-        return self._exchanged(found, box)
+        if "discrete" not in self.oracle.features:
+            return found
+        # Rounding one variable at a time misses exchanges between them.
+        exchanged = best_entries(self.oracle, box, found, self.log_pf, self._loss)
+        return found if exchanged is None else exchanged
 
     def nearest(self, x: Array, radius: float) -> Array:
         """Solve within `radius` of `x`, which is doubled as long as a target is missed."""
@@ -79,26 +74,6 @@ class Model:
         """For each constraint, the radius within which a sample's part of Pf may change by e."""
         slopes = [np.abs(part.gradients).sum(axis=1).mean() for part in self.parts]
         return np.asarray(1 / np.maximum(slopes, 1.0))
-
-    def _exchanged(self, x: Array, box: Box) -> Array:
-        """Mend what rounding one variable at a time missed: move up to three by an entry each."""
-        moves = [
-            [(i, entry) for entry in (*values[values < x[i]][-1:], *values[values > x[i]][:1])]
-            for i, values in enumerate(box.catalogues)
-            if values is not None
-        ]
-        best, least, limits = x, self.objective(x), self.limits - 0.01
-        groups = (group for size in (1, 2, 3) for group in itertools.combinations(moves, size))
-        for changes in (changes for group in groups for changes in itertools.product(*group)):
-            trial = x.copy()
-            for i, entry in changes:
-                trial[i] = entry
-            cheaper = self.oracle.cost(trial) + self._loss(trial) < least
-            if cheaper and np.all(self.log_pf(trial) <= limits):
-                objective = self.objective(trial)
-                if objective < least and np.all(self.oracle.constraints(trial) <= 0):
-                    best, least = trial, objective
-        return best
 
     def _log_pf(self, part: Expansion, x: Array) -> float:
         return float(np.logaddexp.reduce(part(self.space.step(self.x, x))))

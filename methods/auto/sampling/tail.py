@@ -15,7 +15,7 @@ _REPLICATES = 60
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
+class TailFit:
     """Near `quantile`, ln P(g <= t) = ln `probability` + `slope` * (t - `quantile`) +- `error`."""
 
     probability: float
@@ -91,7 +91,7 @@ class Draws:
         )
         return bool(self.g[0] == self.g[-1] or tied.mean() > 0.5 or jumps or cliff)
 
-    def level(self, probability: float, rng: np.random.Generator) -> Level:
+    def level(self, probability: float, rng: np.random.Generator) -> TailFit:
         """Fit a generalized Pareto tail around the quantile, with a bootstrap over families.
 
         The fit borrows strength from rarer and commoner margins. Where it contradicts the
@@ -114,7 +114,7 @@ class Draws:
             raise SteppedMarginError
         differs = abs(fitted[0] - local[0]) > 3 * np.std(fitted - local)
         best = local if differs or np.std(local) < np.std(fitted) else fitted
-        return Level(probability, best[0], 1 / spreads[0], float(np.std(best) / spreads[0]))
+        return TailFit(probability, best[0], 1 / spreads[0], float(np.std(best) / spreads[0]))
 
 
 def _pareto(t: Array, quantiles: Array) -> tuple[Array, Array]:

@@ -5,7 +5,12 @@ import scipy
 import rbdo_bench as rb
 from rbdo_bench.methods.auto import sampling
 from rbdo_bench.methods.auto.sampling.model import Expansion
-from rbdo_bench.methods.auto.sampling.proposals import Bursts, Clusters, Mixture, choose_learner
+from rbdo_bench.methods.auto.sampling.proposals import (
+    Bursts,
+    Clusters,
+    SubspaceMixture,
+    choose_learner,
+)
 from rbdo_bench.methods.auto.sampling.tail import Draws
 from rbdo_bench.testing import check_method
 from rbdo_bench.testing.toys import toy
@@ -70,7 +75,7 @@ def test_plateaus_and_cliffs_are_told_from_smooth_margins():
 
 def test_a_mixture_is_weighted_exactly():
     basis = np.linalg.qr(np.random.default_rng(1).standard_normal((6, 2)))[0].T
-    mixture = Mixture(basis, np.array([[3.0, 0.0], [-1.0, 2.0]]), np.array([0.7, 0.3]))
+    mixture = SubspaceMixture(basis, np.array([[3.0, 0.0], [-1.0, 2.0]]), np.array([0.7, 0.3]))
     u, weights = mixture.including(np.ones((1, 6))).draw(np.random.default_rng(0), 40_000)
     for terms, truth in ((weights, 1), (weights * (u @ basis[0] > 3), NORMAL.sf(3))):
         assert abs(terms.mean() - truth) < 4 * terms.std() / np.sqrt(len(u))

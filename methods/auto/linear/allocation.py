@@ -7,7 +7,8 @@ import numpy as np
 import rbdo_bench as rb
 from rbdo_bench import Array
 
-from .descent import NARROW, Descent, excess, objective
+from ..log_space import excess, objective
+from .descent import NARROW, Descent
 from .levels import Level
 from .samples import Contradiction
 
@@ -15,21 +16,22 @@ from .samples import Contradiction
 SURE, _TOLERATED = 3.0, float(np.log(1.1))
 # The share of the objective that levels lower by two standard errors may save.
 _REGRET = 0.006
-# Standard errors of ln Pf: the least worth paying for, and that of a Pf with a price.
-_FINEST, _PRICED = 0.012, 0.05
+# Standard errors of ln Pf: the least worth paying for, and that of a Pf with a failure cost.
+_FINEST, _COSTLY = 0.012, 0.05
 LEAST_BATCH = 16
+# Samples that scatter by this many times their mean understate their own error.
 _MOST_SCATTER = 5.0
+# By how much in ln Pf the formula may be too low: with parameters, the nodes serve only the
+# critical constraints.
+_MOST_MISS, _MOST_MISS_WITH_PARAMETERS = 7, 30
 
 
 def relevant(oracle: rb.Oracle, x: Array, log_pf: Array) -> Array:
-    """Say which constraints would matter if the formula were far too low.
-
-    It can be much further out with parameters, whose nodes serve the critical constraints.
-    """
-    higher = log_pf + (30 if oracle.n_parameters else 7)
+    """Say which constraints would matter if the formula were far too low."""
+    higher = log_pf + (_MOST_MISS_WITH_PARAMETERS if oracle.n_parameters else _MOST_MISS)
     risk = oracle.failure_cost * np.exp(np.minimum(higher, 0))
-    priced = risk > _REGRET * abs(objective(oracle, x, log_pf))
-    return np.asarray(priced | (excess(oracle, higher) > 0))
+    costly = risk > _REGRET * abs(objective(oracle, x, log_pf))
+    return np.asarray(costly | (excess(oracle, higher) > 0))
 
 
 def samples_wanted(descent: Descent, levels: list[Level]) -> Array:
@@ -40,8 +42,8 @@ def samples_wanted(descent: Descent, levels: list[Level]) -> Array:
     log_pf = model(x) + value
     over, total = excess(oracle, log_pf), abs(objective(oracle, x, log_pf))
     wanted = np.maximum(np.abs(over), _TOLERATED - over) / SURE
-    priced = oracle.failure_cost * np.exp(np.minimum(log_pf, 0)) > _REGRET * total
-    wanted[priced] = np.minimum(wanted[priced], _PRICED)
+    costly = oracle.failure_cost * np.exp(np.minimum(log_pf, 0)) > _REGRET * total
+    wanted[costly] = np.minimum(wanted[costly], _COSTLY)
     unseen = relevant(oracle, x, log_pf) & (nearby == 0)
     if not np.any(unseen | (error > wanted)):
         # The design is safe; but lower levels might allow a cheaper one.
@@ -50,12 +52,12 @@ def samples_wanted(descent: Descent, levels: list[Level]) -> Array:
         if objective(oracle, x, model(x) + low) - objective(oracle, y, model(y) + low) > (
             _REGRET * total
         ):
-            binding = priced | (excess(oracle, model(y) + value) > 0)
+            binding = costly | (excess(oracle, model(y) + value) > 0)
             wanted[binding] = max(0.8 * error[binding].max(initial=0.0), _FINEST)
-    doubtful = error > wanted
-    if np.any(doubtful & (scatter > _MOST_SCATTER)):
+    undecided = error > wanted
+    if np.any(undecided & (scatter > _MOST_SCATTER)):
         raise Contradiction("the importance samples scatter too widely to be trusted")
     held = (scatter / error) ** 2
     missing = 1.05 * (scatter / wanted) ** 2 - held
     counts = np.maximum(np.minimum(missing, held), LEAST_BATCH).astype(int)
-    return np.where(doubtful | unseen, counts, 0)
+    return np.where(undecided | unseen, counts, 0)
