@@ -11,8 +11,8 @@ from annotated_types import Gt, Lt
 import rbdo_bench as rb
 from rbdo_bench import Array
 
-from .references import stored
-from .static.quadrature import mean_probability
+from ..references import stored
+from .common.quadrature import mean_probability
 
 LENGTH, MAX_DISPLACEMENT = 100.0, 2.2535  # in
 TARGET = NormalDist().cdf(-3)

@@ -10,8 +10,8 @@ from annotated_types import Gt, Lt
 import rbdo_bench as rb
 from rbdo_bench import Array
 
-from .references import stored
-from .static.quadrature import mean_probability
+from ..references import stored
+from .common.quadrature import mean_probability
 
 STD = 0.3
 TARGET = NormalDist().cdf(-3)

@@ -11,8 +11,8 @@ from annotated_types import Gt, Lt
 import rbdo_bench as rb
 from rbdo_bench import Array
 
-from .references import stored
-from .static.quadrature import mean_probability
+from ..references import stored
+from .common.quadrature import mean_probability
 
 TARGET = NormalDist().cdf(-2.5)
 P, M, Y = rb.normal(500, 100), rb.normal(2000, 400), rb.lognormal(mean=5, std=0.5)
