@@ -9,12 +9,7 @@ from annotated_types import Ge, Gt, Lt
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import (
-    Annealing,
-    Samples,
-    TemperedSample,
-    Verdicts,
-)
+from rbdo_bench.toolkit import Annealing, BudgetedEstimator, SampleCount, TemperedSample
 
 # A chain starts beside the best design if one of this many steps from it passes, else on it.
 _TRIES_AT_A_FIRST_STATE = 10
@@ -30,7 +25,7 @@ def aims(
     scale: Annotated[float, Gt(0)] = 0.6,
     tolerance: Annotated[float, Gt(0)] = 0.005,
     estimator: str | None = None,
-    samples: Samples = None,
+    samples: SampleCount = None,
     caution: Annotated[float, Ge(0)] = 0.0,
     common_random_numbers: bool = False,
 ) -> Generator[Array, None, rb.Unconfirmed | None]:
@@ -80,7 +75,7 @@ def aims(
     few candidates pass, and a level can shrink to a handful of designs. The run then ends as
     converged, short of the optimum. With two variables a larger `population` or `scale` helps.
     """
-    reliability = Verdicts(oracle, estimator, caution=caution)
+    reliability = BudgetedEstimator(oracle, estimator, caution=caution)
     annealing = Annealing(reliability, rng, population, samples, common_random_numbers)
     move = partial(independence_chain, rng=rng, scale=scale)
     return (yield from annealing.run(move, effective_share, tolerance))

@@ -12,11 +12,10 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import (
     AssessedDesign,
+    BudgetedEstimator,
+    Constraints,
     DesignAssessor,
-    Reliability,
-    Samples,
-    breaches,
-    on_equalities,
+    SampleCount,
 )
 
 # The paper's runs take 9 to 24 generations.
@@ -36,7 +35,7 @@ def ce(
     elite_share: Annotated[float, Gt(0), Lt(1)] = 0.1,
     tolerance: Annotated[float, Gt(0)] = 0.01,
     estimator: str | None = None,
-    samples: Samples = None,
+    samples: SampleCount = None,
     screening: bool = False,
     common_random_numbers: bool = False,
 ) -> Generator[Array, None, rb.Unconfirmed | None]:
@@ -70,7 +69,7 @@ def ce(
     sample; draws are projected onto any equality constraints; and among designs that all have
     Pf = 1, the higher median margin ranks first.
     """
-    reliability = Reliability(oracle, estimator)
+    reliability = BudgetedEstimator(oracle, estimator)
     assess = DesignAssessor(reliability, rng, common_random_numbers)
     elite_size = max(2, math.ceil(elite_share * population))
     lower, upper = _rounding_bounds(oracle)
@@ -81,7 +80,7 @@ def ce(
         below, above = scipy.special.ndtr((np.array([lower, upper]) - mean) / std)
         shares = rng.uniform(below, above, (population, len(mean)))
         draws = np.clip(mean + std * scipy.special.ndtri(shares), lower, upper)
-        designs = np.array([on_equalities(oracle, x) for x in oracle.snap(draws)])
+        designs = np.array([Constraints(oracle).onto_equalities(x) for x in oracle.snap(draws)])
         draws = np.where(discrete, draws, designs)
         share = analysed / (generation * population) if generation else 1.0
         planned = max(_PLANNED_GENERATIONS - generation, _RESERVED_GENERATIONS)
@@ -120,7 +119,7 @@ def _assess(
     """
     oracle = assess.oracle
     costs = np.array([assess.least_objective(x) for x in designs])
-    barred = np.array([np.any(breaches(oracle, x) > 0) for x in designs])
+    barred = np.array([np.any(Constraints(oracle).violations(x) > 0) for x in designs])
     for row in np.lexsort((costs, barred)):
         better = sum(
             not c.violation and (barred[row] or c.objective <= costs[row]) for c in assessed

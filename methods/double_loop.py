@@ -11,16 +11,13 @@ from annotated_types import Ge
 import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import (
-    Reliability,
-    Samples,
-    breaches,
-    equalities,
-    log_error,
-    loss_samples,
-    mean_loss,
-    on_equalities,
+    BudgetedEstimator,
+    Constraints,
+    ExpectedLoss,
+    SampleCount,
+    expected_failure_cost,
+    log_pf_error,
     only_pf_matters,
-    risk,
 )
 
 # For each stage: the finest coefficient of variation, the share of the remaining calls, and the
@@ -40,7 +37,7 @@ def double_loop(
     rng: np.random.Generator,
     *,
     estimator: str | None = None,
-    samples: Samples = None,
+    samples: SampleCount = None,
     max_stages: Annotated[int, Ge(1)] = 6,
 ) -> Generator[Array, None, rb.Unconfirmed | None]:
     """Double loop: SciPy's COBYLA, with a reliability analysis at every design that it tries.
@@ -69,15 +66,17 @@ def double_loop(
     No fresh sample checks the result, so the error of the shared one stays in the design. The run
     is unconfirmed if two standard errors would take a Pf beyond 1.5 times its target.
     """
-    reliability, x = Reliability(oracle, estimator), oracle.start
-    loss_u = loss_samples(oracle, rng, oracle.budget // 2000)
+    reliability, x = BudgetedEstimator(oracle, estimator), oracle.start
+    expected_loss = ExpectedLoss.sampled(oracle, rng, oracle.budget // 2000)
     seed, only_pf = int(rng.integers(2**63)), only_pf_matters(oracle, rng)
     size = 0
     for count in range(max_stages):
         cov, share, first_radius, last_radius = _STAGES[min(count, len(_STAGES) - 1)]
-        calls = share * oracle.remaining / (_ESTIMATES * (len(x) + 1)) - len(loss_u)
+        calls = share * oracle.remaining / (_ESTIMATES * (len(x) + 1)) - len(expected_loss.u)
         size = samples or max(size, reliability.samples_for_calls(calls, cov))
-        stage = _Stage(reliability, x, seed, size, loss_u, only_pf, tolerance=last_radius / 2)
+        stage = _Stage(
+            reliability, x, seed, size, expected_loss, only_pf, tolerance=last_radius / 2
+        )
         try:
             finished = stage.optimize(first_radius, last_radius)
         except rb.BudgetExhausted:
@@ -86,7 +85,7 @@ def double_loop(
         x = stage.best()
         yield x
         if count >= len(_STAGES) - 1 and finished and stage.gain() <= 4 * last_radius:
-            return stage.doubt()
+            return stage.verdict()
     return rb.Unconfirmed(f"still moving after {max_stages} stages")
 
 
@@ -111,17 +110,17 @@ class _Stage:
 
     def __init__(
         self,
-        reliability: Reliability,
+        reliability: BudgetedEstimator,
         start: Array,
         seed: int,
         size: int,
-        loss_u: Array,
+        expected_loss: ExpectedLoss,
         only_pf: bool,
         tolerance: float,
     ) -> None:
         self._oracle = oracle = reliability.oracle
         self._estimate = functools.partial(reliability.estimate, rng=seed, samples=size)
-        self._start, self._loss_u, self._only_pf = start, loss_u, only_pf
+        self._start, self._expected_loss, self._only_pf = start, expected_loss, only_pf
         self._tolerance, width = tolerance, oracle.upper - oracle.lower
         self._axes = np.where(start > oracle.lower + width / 2, -width, width)
         lengths = np.linalg.norm(oracle.constraints_jacobian(start) * width, axis=1)
@@ -155,7 +154,7 @@ class _Stage:
         start = next(iter(self._tried))
         return float(np.max(np.subtract(self._rank(start), self._rank(self.best()))))
 
-    def doubt(self) -> rb.Unconfirmed | None:
+    def verdict(self) -> rb.Unconfirmed | None:
         """Say why the best design cannot be called a solution, if it cannot."""
         x, oracle = self.best(), self._oracle
         found = self._tried[tuple(x)][1]
@@ -163,8 +162,8 @@ class _Stage:
             return rb.Unconfirmed("no feasible design was within reach")
         blind = (found.pf == 0) & ((found.bound > oracle.target_pf) | self._only_pf)
         rough = (found.cov > 0.5) & (found.pf > oracle.target_pf / 3)
-        doubtful = found.pf * np.exp(2 * log_error(found)) > _AGREEMENT * oracle.target_pf
-        if np.any(blind | rough | doubtful):
+        uncertain = found.pf * np.exp(2 * log_pf_error(found)) > _AGREEMENT * oracle.target_pf
+        if np.any(blind | rough | uncertain):
             return rb.Unconfirmed("the samples were too few to tell Pf")
         return None
 
@@ -177,20 +176,24 @@ class _Stage:
         """Return the scaled objective, the deterministic constraints, and the sampled ones."""
         oracle = self._oracle
         # Rounded, so that the last digits, which depend on the units, do not steer the search.
-        x = on_equalities(oracle, oracle.snap(self._start + s.round(9) * self._axes))
+        x = Constraints(oracle).onto_equalities(oracle.snap(self._start + s.round(9) * self._axes))
         if tuple(x) not in self._tried:
             found = self._estimate(x)
-            logs, price = _log_pf(found), oracle.failure_cost
-            if self._only_pf and price.any():
-                weights = price / price.max()
+            logs, costs = _log_pf(found), oracle.failure_cost
+            if self._only_pf and costs.any():
+                weights = costs / costs.max()
                 objective = scipy.special.logsumexp(logs, b=weights) / _LOG_RANGE
             else:
-                total = oracle.cost(x) + mean_loss(oracle, x, self._loss_u) + risk(price, logs)
+                total = (
+                    oracle.cost(x) + self._expected_loss(x) + expected_failure_cost(oracle, logs)
+                )
                 self._scale = self._scale or abs(total) or 1.0
                 objective = total / self._scale
             excess = (logs - np.log(oracle.target_pf))[oracle.target_pf < 1] / _LOG_RANGE
-            exact = breaches(oracle, x) / self._lengths
-            exact[equalities(oracle) & (exact <= 0)] = -1.0  # the projection has seen to these
+            exact = Constraints(oracle).violations(x) / self._lengths
+            exact[
+                Constraints(oracle).equalities & (exact <= 0)
+            ] = -1.0  # the projection has seen to these
             # COBYLA ends a little outside its constraints, so they are drawn in by the tolerance.
             limits = np.r_[exact, excess] + self._tolerance
             self._tried[tuple(x)] = np.r_[objective, limits].round(9), found

@@ -4,26 +4,16 @@ from collections.abc import Generator
 from typing import Annotated, Literal
 
 import numpy as np
-from annotated_types import Ge
+from annotated_types import Ge, Gt, Le
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import (
-    Box,
-    CycleReliability,
-    Local,
-    MoveLimit,
-    Plane,
-    Reliability,
-    Samples,
-    at_stake,
-    log_levels,
-    log_slopes,
-    within_move_limits,
-)
+from rbdo_bench.toolkit import BudgetedEstimator, LogPfModel, SampleCount, sequential_approximation
 
 # The least and the greatest distance between the points of a fit, as shares of a range.
 _SPACING = (1e-3, 0.1)
+# A point changes sides where a bound leaves less than this share of the other side's secant.
+_SHORTEST = 0.4
 
 
 @rb.method("exponential", max_variables=20)
@@ -33,8 +23,8 @@ def exponential(
     *,
     coefficients: Literal["points", "sensitivity"] = "points",
     estimator: str | None = None,
-    samples: Samples = None,
-    move_limit: MoveLimit = 0.2,
+    samples: SampleCount = None,
+    move_limit: Annotated[float, Gt(0), Le(1)] = 0.2,
     max_iterations: Annotated[int, Ge(1)] = 100,
 ) -> Generator[Array, None, rb.Unconfirmed | None]:
     """Exponential approximation: fit a plane to ln Pf, optimize within move limits, and again.
@@ -69,41 +59,44 @@ def exponential(
     samples, the step is within the noise. The search is local.
     """
     analyses = oracle.n_design + 1 if coefficients == "points" else 1
-    reliability = CycleReliability(oracle, estimator, analyses)
+    reliability = BudgetedEstimator(oracle, estimator, analyses=analyses)
     ranges = oracle.upper - oracle.lower
     offsets = _SPACING[1] * ranges
 
-    def fit(x: Array, _: Box, size: int) -> Local:
+    def fit(x: Array, size: int) -> LogPfModel:
         nonlocal offsets
         seed = int(rng.integers(2**63))
         found = reliability.estimate(x, seed, size, gradient=coefficients == "sensitivity")
-        levels = log_levels(oracle, found)
-        if coefficients == "sensitivity":
-            slopes = log_slopes(oracle, found)
-        else:
-            slopes = secant_slopes(reliability, x, levels, offsets, seed, size)
-            steepest = np.abs(slopes[at_stake(oracle, levels)]).max(axis=0, initial=0.0) * ranges
+        model = LogPfModel(oracle, x, found)
+        if coefficients == "points":
+            model.slopes = secant_slopes(reliability, x, model.values, offsets, seed, size)
+            steepest = np.abs(model.slopes[model.active(x)]).max(axis=0, initial=0.0) * ranges
             spacing = 1 / np.clip(steepest, 1 / _SPACING[1], 1 / _SPACING[0])
             offsets = -np.sign(offsets) * spacing * ranges
-        planes = [Plane(x, float(a0), a) for a0, a in zip(levels, slopes, strict=True)]
-        return Local(planes, found)
+        return model
 
     return (
-        yield from within_move_limits(reliability, rng, fit, samples, move_limit, max_iterations)
+        yield from sequential_approximation(
+            reliability,
+            rng,
+            fit,
+            samples=samples,
+            move_limit=move_limit,
+            max_iterations=max_iterations,
+        )
     )
 
 
 def secant_slopes(
-    reliability: Reliability, x: Array, levels: Array, offsets: Array, seed: int, samples: int
+    reliability: BudgetedEstimator, x: Array, log_pf: Array, offsets: Array, seed: int, samples: int
 ) -> Array:
     """Return a_1 ... a_d of eq. 7, a row for each constraint, from an estimate on each axis."""
-    oracle, slopes = reliability.oracle, np.empty((len(levels), len(x)))
+    oracle, slopes = reliability.oracle, np.empty((len(log_pf), len(x)))
     for i, offset in enumerate(offsets):
         below, above = oracle.neighbours(x, abs(offset) / (oracle.upper[i] - oracle.lower[i]))
-        # Change sides where a bound would leave too short a secant.
         ahead, behind = (above[i], below[i]) if offset > 0 else (below[i], above[i])
         moved = x.copy()
-        moved[i] = ahead if abs(ahead - x[i]) > 0.4 * abs(behind - x[i]) else behind
-        there = log_levels(oracle, reliability.estimate(moved, seed, samples))
-        slopes[:, i] = (there - levels) / (moved[i] - x[i])
+        moved[i] = ahead if abs(ahead - x[i]) > _SHORTEST * abs(behind - x[i]) else behind
+        there = LogPfModel(oracle, moved, reliability.estimate(moved, seed, samples)).values
+        slopes[:, i] = (there - log_pf) / (moved[i] - x[i])
     return slopes

@@ -5,31 +5,23 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import scipy
-from annotated_types import Ge
+from annotated_types import Ge, Gt, Le
 
 import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import (
-    CycleReliability,
-    MoveLimit,
-    Samples,
+    BudgetedEstimator,
+    Constraints,
+    ExpectedLoss,
+    LogPfModel,
+    SampleCount,
     SampleSchedule,
-    at_stake,
-    breaches,
-    equalities,
-    is_short,
-    log_levels,
-    log_noise,
-    log_slopes,
-    loss_samples,
-    mean_loss_and_gradient,
-    on_equalities,
-    risk,
-    verdict,
+    expected_failure_cost,
 )
 
 # The relative error granted to a slope, and to ln Pf in proportion to its distance from the target.
 _SLOPE_ERROR, _MISFIT = 0.2, 0.1
+# The search for the step narrows sixfold with each grid, and ends at 0.04% of the reach.
 _GRID, _REFINEMENTS = 13, 4
 # Rows of a Jacobian that agree this nearly are the two halves of one equality.
 _SAME_ROW = 1e-6
@@ -41,7 +33,7 @@ class Point(NamedTuple):
     x: Array
     values: Array
     slopes: Array
-    found: rb.Estimate
+    model: LogPfModel
 
 
 @rb.method("line-search", cannot_handle="discrete", max_variables=50)
@@ -50,9 +42,9 @@ def line_search(
     rng: np.random.Generator,
     *,
     estimator: str = "subset",
-    samples: Samples = None,
+    samples: SampleCount = None,
     trials: Annotated[int, Ge(1)] = 3,
-    move_limit: MoveLimit = 0.3,
+    move_limit: Annotated[float, Gt(0), Le(1)] = 0.3,
     max_iterations: Annotated[int, Ge(1)] = 60,
 ) -> Generator[Array, None, rb.Unconfirmed | None]:
     """Line search: choose a feasible direction, and model ln Pf along that line alone.
@@ -84,17 +76,18 @@ def line_search(
     ignored every Pf clearly under its target. The search is local. With equality constraints the
     direction is tangent to them, and the line is projected onto them.
     """
-    reliability = CycleReliability(oracle, estimator, min(trials, 2))
+    reliability = BudgetedEstimator(oracle, estimator, analyses=min(trials, 2))
     schedule, ranges = SampleSchedule(reliability, samples), oracle.upper - oracle.lower
-    loss_u = loss_samples(oracle, rng, oracle.budget // (200 * oracle.n_design))
+    expected_loss = ExpectedLoss.sampled(oracle, rng, oracle.budget // (200 * oracle.n_design))
 
     def analyse(x: Array) -> Point:
-        found = reliability.estimate(x, rng, schedule.size, gradient=True)
-        loss, loss_slopes = mean_loss_and_gradient(oracle, x, loss_u)
-        slopes = np.vstack([log_slopes(oracle, found), loss_slopes])
-        return Point(x, np.append(log_levels(oracle, found), loss), slopes, found)
+        model = LogPfModel(oracle, x, reliability.estimate(x, rng, schedule.size, gradient=True))
+        assert model.slopes is not None
+        loss, gradient = expected_loss.with_gradient(x)
+        return Point(x, np.append(model.values, loss), np.vstack([model.slopes, gradient]), model)
 
-    here, reach, settled = analyse(on_equalities(oracle, oracle.start)), move_limit, False
+    start = Constraints(oracle).onto_equalities(oracle.start)
+    here, reach, settled = analyse(start), move_limit, False
     for _ in range(max_iterations):
         line = _Line(oracle, here, reach, stalled := settled)
         step = line.best_step()
@@ -105,11 +98,11 @@ def line_search(
             step = line.best_step()
             end = line.recommended(step)
             yield end
-            if _within_noise(oracle, last, line.design(step)):
+            if last.model.within_noise(line.design(step)):
                 break
-        settled = _within_noise(oracle, here, end) and _within_noise(oracle, last, end)
+        settled = here.model.within_noise(end) and last.model.within_noise(end)
         if settled and stalled and schedule.final:
-            return verdict(oracle, end, last.values[:-1], 2 * log_noise(last.found), last.found)
+            return last.model.verdict(end, last.model.values, standard_errors=4)
         schedule.advance(settled)
         reach = min(move_limit, max(2 * np.abs((last.x - here.x) / ranges).max(), reach / 2))
         here = last
@@ -162,10 +155,11 @@ class _Line:
 
     def __init__(self, oracle: rb.Oracle, start: Point, reach: float, stalled: bool) -> None:
         self._oracle, self._x, self.points = oracle, start.x, [(0.0, start)]
+        self._constraints = Constraints(oracle)
         x, ranges = start.x, oracle.upper - oracle.lower
         risks = oracle.failure_cost * np.exp(np.minimum(start.values[:-1], 0))
         descent = (oracle.cost_gradient(x) + np.append(risks, 1.0) @ start.slopes) * ranges
-        equal, jacobian = equalities(oracle), oracle.constraints_jacobian(x)
+        equal, jacobian = self._constraints.equalities, oracle.constraints_jacobian(x)
         slopes = np.vstack([start.slopes[:-1][oracle.target_pf < 1], jacobian[~equal]])
         if equal.any():  # only the slopes along the equalities count
             along = scipy.linalg.null_space(jacobian[equal] * ranges, rcond=_SAME_ROW)
@@ -174,7 +168,7 @@ class _Line:
         # A constraint with no slope can neither steer nor be measured as a distance.
         self._lengths, steers = np.where(lengths > 0, lengths, 1.0), lengths > 0
         if stalled:  # in wide bounds a Pf well under its target is still near, and jams the search
-            slack = start.values[:-1] + log_noise(start.found) < np.log(oracle.target_pf)
+            slack = start.model.values + 2 * start.model.errors < np.log(oracle.target_pf)
             steers[np.flatnonzero(slack[oracle.target_pf < 1])] = False
         room = np.c_[oracle.lower - x, oracle.upper - x] / ranges[:, None]
         v = feasible_direction(
@@ -190,11 +184,13 @@ class _Line:
         self._reach = float(to_bounds.min(initial=reach)) if moving.any() else 0.0
 
     def design(self, step: float) -> Array:
-        return on_equalities(self._oracle, self._oracle.snap(self._x + step * self._direction))
+        return self._constraints.onto_equalities(
+            self._oracle.snap(self._x + step * self._direction)
+        )
 
     def recommended(self, step: float) -> Array:
         """Return the design at `step`, or else the best within the deterministic constraints."""
-        breached = np.any(breaches(self._oracle, self.design(step)) > 0)
+        breached = np.any(self._constraints.violations(self.design(step)) > 0)
         return self.design(self.best_step(exact_first=True) if breached else step)
 
     def best_step(self, *, exact_first: bool = False) -> float:
@@ -203,9 +199,9 @@ class _Line:
 
         def rank(step: float) -> tuple[float, ...]:
             x, values = self.design(step), coefficients @ step ** np.arange(3)
-            failures = risk(oracle.failure_cost, values[:-1])
+            failures = expected_failure_cost(oracle, values[:-1])
             excess = self._excess(x, values).max(initial=0.0)
-            breach = breaches(oracle, x).max(initial=0.0) if exact_first else 0.0
+            breach = self._constraints.violations(x).max(initial=0.0) if exact_first else 0.0
             return breach, excess, oracle.cost(x) + values[-1] + failures
 
         best, width = self._reach / 2, self._reach / 2
@@ -219,9 +215,9 @@ class _Line:
         slopes = np.array([p.slopes @ self._direction for _, p in points])
         target = self._oracle.target_pf
         misfit = _MISFIT * np.abs(values[:, :-1] - np.log(target)) * (target < 1)
-        noise = np.array([log_noise(p.found) for _, p in points])
+        noise = np.array([p.model.errors for _, p in points])
         loss_error = _MISFIT * np.ptp(values[:, -1]) or 1.0
-        errors = np.c_[noise / 2 + misfit, np.full(len(steps), loss_error)]
+        errors = np.c_[noise + misfit, np.full(len(steps), loss_error)]
         columns = zip(values.T, slopes.T, errors.T, strict=True)
         return np.array([fit_quadratic(steps, *column) for column in columns])
 
@@ -229,14 +225,6 @@ class _Line:
         """Return how far each constraint is violated, as a distance."""
         target = self._oracle.target_pf
         sampled = (values[:-1] - np.log(target))[target < 1]
-        exact = self._oracle.constraints(x)[~equalities(self._oracle)]
+        exact = self._oracle.constraints(x)[~self._constraints.equalities]
         excess: Array = np.concatenate([sampled, exact]) / self._lengths
         return excess
-
-
-def _within_noise(oracle: rb.Oracle, point: Point, x: Array) -> bool:
-    """Say whether `x` is near `point`, and its Pf differs by no more than the noise."""
-    change = point.slopes[:-1] @ (x - point.x)
-    matter = at_stake(oracle, point.values[:-1] + np.maximum(change, 0))
-    unnoticed = np.all((np.abs(change) <= log_noise(point.found))[matter])
-    return bool(unnoticed and is_short(oracle, x - point.x, matter))

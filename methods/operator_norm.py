@@ -12,13 +12,13 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import (
     Box,
-    Reliability,
-    Samples,
+    BudgetedEstimator,
+    Constraints,
+    SampleCount,
     SampleSchedule,
-    breaches,
-    log_error,
+    interpolate_catalogues,
+    log_pf_error,
     only_pf_matters,
-    relaxed,
     solve_explicit,
 )
 
@@ -29,7 +29,7 @@ def operator_norm(
     rng: np.random.Generator,
     *,
     estimator: str | None = None,
-    samples: Samples = None,
+    samples: SampleCount = None,
     max_iterations: Annotated[int, Ge(1)] = 15,
 ) -> Generator[Array, None, rb.Unconfirmed | None]:
     """Operator norm: minimize how much the structure can amplify the noise, in place of Pf.
@@ -61,14 +61,14 @@ def operator_norm(
     elsewhere, and no number of calibrations moves the design towards it. The solution after the
     last calibration is not analysed again, though a discrete variable may have changed in it.
     """
-    reliability, box, x = Reliability(oracle, estimator), Box.whole(oracle), oracle.start
+    reliability, box, x = BudgetedEstimator(oracle, estimator), Box.whole(oracle), oracle.start
     owners = _owners(oracle)
-    log_norms = relaxed(oracle, lambda design: _log_norms(oracle, design))
+    log_norms = interpolate_catalogues(oracle, lambda design: _log_norms(oracle, design))
     schedule = SampleSchedule(reliability, samples)
     if only_pf_matters(oracle, rng):
         x = solve_explicit(oracle, box, [], loss=lambda z: float(log_norms(z).max()), start=x)
         yield x
-        if np.any(breaches(oracle, x) > 0):
+        if np.any(Constraints(oracle).violations(x) > 0):
             return rb.Unconfirmed("no feasible design was within reach")
         size = samples or reliability.samples_for_calls(oracle.remaining / 2, 0.1)
         found = reliability.estimate(x, rng, size)
@@ -85,7 +85,7 @@ def operator_norm(
         modelled = level + [log_tails(x)[owners == j].max() for j in range(len(level))]
         if last:
             safe = np.all((modelled <= np.log(oracle.target_pf) + 1e-3) | (oracle.target_pf == 1))
-            met = safe and np.all(breaches(oracle, x) <= 0)
+            met = safe and np.all(Constraints(oracle).violations(x) <= 0)
             return None if met else rb.Unconfirmed("no feasible design was within reach")
         if calibrations == max_iterations:
             break
@@ -96,7 +96,7 @@ def operator_norm(
         change = np.where(found.pf > 0, change, np.minimum(change, 0))
         matters = (found.bound > oracle.target_pf / 3) | (oracle.failure_cost > 0)
         seen = (found.pf > 0) | (found.bound <= oracle.target_pf)
-        steady = seen & (np.abs(change) <= 3 * np.clip(log_error(found), 0.005, 0.3))
+        steady = seen & (np.abs(change) <= 3 * np.clip(log_pf_error(found), 0.005, 0.3))
         level, settled = level + change, bool(steady[matters].all())
         last = settled and schedule.final
     return rb.Unconfirmed(f"the level was still moving after {max_iterations} calibrations")

@@ -10,15 +10,14 @@ from annotated_types import Ge, Gt
 import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import (
+    BudgetedEstimator,
+    Constraints,
     ConvexApproximation,
     ConvexSubproblem,
-    Reliability,
-    Samples,
+    ExpectedLoss,
+    SampleCount,
     SampleSchedule,
-    loss_samples,
-    mean_loss_and_gradient,
     reciprocal_origin,
-    rounding,
 )
 
 # Above this Pf, ln Pf flattens towards 0 and no longer says how far away safety is.
@@ -37,7 +36,7 @@ def sao(
     rng: np.random.Generator,
     *,
     estimator: str = "subset",
-    samples: Samples = None,
+    samples: SampleCount = None,
     conservatism: Annotated[float, Ge(0)] = 0.05,
     tolerance: Annotated[float, Gt(0)] = 0.001,
     max_iterations: Annotated[int, Ge(1)] = 200,
@@ -78,14 +77,14 @@ def sao(
     The search is local. In a coarse catalogue, with entries a factor of 2 apart, the reciprocal
     term can forbid a step that is safe, and the run then converges on too heavy a design.
     """
-    reliability, x = Reliability(oracle, estimator), oracle.start
+    reliability, x = BudgetedEstimator(oracle, estimator), oracle.start
     schedule = SampleSchedule(reliability, samples)
-    loss_u = loss_samples(oracle, rng, oracle.budget // 200)
+    expected_loss = ExpectedLoss.sampled(oracle, rng, oracle.budget // 200)
     chi, last_step = np.full(len(x), conservatism), np.zeros(len(x))
     for _ in range(max_iterations):
         found = reliability.estimate(x, rng, schedule.size, gradient=True)
         found = _with_tails(oracle, x, found, rng)
-        subproblem = _approximate(oracle, x, found, loss_u, chi)
+        subproblem = _approximate(oracle, x, found, expected_loss, chi)
         new = subproblem.next_design(oracle)
         yield new
         settled = _settled(oracle, subproblem, found, new, tolerance)
@@ -122,7 +121,7 @@ def _with_tails(
 
 
 def _approximate(
-    oracle: rb.Oracle, x: Array, found: rb.Estimate, loss_u: Array, chi: Array
+    oracle: rb.Oracle, x: Array, found: rb.Estimate, expected_loss: ExpectedLoss, chi: Array
 ) -> ConvexSubproblem:
     assert found.gradient is not None
     origin = np.minimum(reciprocal_origin(oracle), x - _NEAR_ZERO * (oracle.upper - oracle.lower))
@@ -138,7 +137,7 @@ def _approximate(
             spread = middle - low if middle > low else 1.0
             excess[j], gradient[j] = -low / spread, -found.margin_gradient[j] / spread
     binding = (oracle.target_pf < 1) | (found.pf > 0.75)
-    loss = mean_loss_and_gradient(oracle, x, loss_u)
+    loss = expected_loss.with_gradient(x)
     plain = ConvexSubproblem.at(
         oracle, x, log_pf, found.gradient, loss=loss, origin=origin, conservatism=chi
     )
@@ -183,4 +182,4 @@ def _feasible(
     safe = np.all(subproblem.constraints(new) <= 1e-3) or np.all(found.pf <= oracle.target_pf)
     # An approximation cannot vouch for a design next to one that was found grossly unsafe.
     safe &= np.all(found.pf <= oracle.target_pf * _GROSS)
-    return bool(safe and np.all(oracle.constraints(new) <= rounding(oracle, new, 1e-6)))
+    return bool(safe and Constraints(oracle).met(new, 1e-6))

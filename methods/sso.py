@@ -9,13 +9,7 @@ from annotated_types import Ge, Gt, Le, Lt
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import (
-    Box,
-    Reliability,
-    Samples,
-    SearchRegion,
-    solve_explicit,
-)
+from rbdo_bench.toolkit import Box, BudgetedEstimator, SampleCount, SearchRegion, solve_explicit
 
 # An estimated Pf within this factor of its target is on it.
 _ON_TARGET = 1.25
@@ -34,13 +28,13 @@ def sso(
     oracle: rb.Oracle,
     rng: np.random.Generator,
     *,
-    augmented_samples: Samples = None,
+    augmented_samples: SampleCount = None,
     share: Annotated[float, Gt(0), Lt(1)] = 0.2,
     flatness: Annotated[float, Gt(0), Le(1)] = 0.75,
     max_stages: Annotated[int, Ge(1)] = 8,
     rounds: Annotated[int, Ge(1)] = 3,
     estimator: str = "subset",
-    samples: Samples = None,
+    samples: SampleCount = None,
 ) -> Generator[Array, None, rb.Unconfirmed | None]:
     """Stochastic subset optimization: shrink to the ellipsoid where failed designs are sparsest.
 
@@ -84,7 +78,7 @@ def sso(
         yield solve_explicit(oracle, Box.whole(oracle), [])
         return rb.Unconfirmed("the deterministic constraints leave no volume to sample")
     yield whole.centre(np.ones(len(whole.points), dtype=bool))
-    check = Reliability(oracle, estimator)
+    check = BudgetedEstimator(oracle, estimator)
     oracle.margins(whole.points[0], np.zeros(oracle.n_random))  # tells the number of constraints
     target, multiplier = oracle.target_pf, oracle.failure_cost
     presumed = (np.ptp(whole.costs(rng)) or 1.0) / (_PRESUMED_FALL * target)

@@ -4,21 +4,11 @@ from collections.abc import Generator
 from typing import Annotated
 
 import numpy as np
-from annotated_types import Ge
+from annotated_types import Ge, Gt, Le
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import (
-    Box,
-    Local,
-    Model,
-    MoveLimit,
-    Reliability,
-    Samples,
-    ThresholdCurve,
-    log_levels,
-    within_move_limits,
-)
+from rbdo_bench.toolkit import BudgetedEstimator, LogPfModel, SampleCount, sequential_approximation
 
 
 @rb.method("threshold", max_variables=20)
@@ -27,8 +17,8 @@ def threshold(
     rng: np.random.Generator,
     *,
     estimator: str = "subset",
-    samples: Samples = None,
-    move_limit: MoveLimit = 0.2,
+    samples: SampleCount = None,
+    move_limit: Annotated[float, Gt(0), Le(1)] = 0.2,
     max_iterations: Annotated[int, Ge(1)] = 100,
 ) -> Generator[Array, None, rb.Unconfirmed | None]:
     """Threshold shift: read a nearby design's Pf off the last simulation, at another threshold.
@@ -58,22 +48,36 @@ def threshold(
     an exponential beyond its median and its lowest samples; the move limits, the loss and the
     stop are those of `exponential`; and a cycle of designs ends on the best of them.
     """
-    reliability = Reliability(oracle, estimator)
+    reliability = BudgetedEstimator(oracle, estimator)
 
-    def fit(x: Array, _: Box, size: int) -> Local:
+    def fit(x: Array, size: int) -> LogPfModel:
         found = reliability.estimate(x, rng, size, gradient=True)
         if found.margin_gradient is None:
             raise rb.InputError(f"threshold needs the margin's law, which {estimator!r} omits")
-        parts = zip(found.tails, found.margin_gradient, log_levels(oracle, found), strict=True)
-        return Local([shifted_threshold(x, *part) for part in parts], found)
+        return ShiftedThreshold(oracle, x, found)
 
     return (
-        yield from within_move_limits(reliability, rng, fit, samples, move_limit, max_iterations)
+        yield from sequential_approximation(
+            reliability,
+            rng,
+            fit,
+            samples=samples,
+            move_limit=move_limit,
+            max_iterations=max_iterations,
+        )
     )
 
 
-def shifted_threshold(centre: Array, tail: rb.Tail, delta: Array, level: float) -> Model:
-    """Return ln Pf by eq. 14, equal to `level` at the simulated design `centre`."""
-    curve = ThresholdCurve(tail)
-    offset = level - curve(0.0)
-    return lambda x: offset + curve(-float(delta @ (x - centre)))
+class ShiftedThreshold(LogPfModel):
+    """ln Pf by eq. 14, offset to agree with the estimate at the simulated design."""
+
+    def __init__(self, oracle: rb.Oracle, x: Array, estimate: rb.Estimate) -> None:
+        super().__init__(oracle, x, estimate)
+        self._laws = [self.margin_law(j) for j in range(len(self.values))]
+        self._offsets = self.values - [law(0.0) for law in self._laws]
+
+    def __call__(self, x: Array) -> Array:
+        assert self.estimate.margin_gradient is not None
+        thresholds = -self.estimate.margin_gradient @ (x - self.x)
+        logs = [law(t) for law, t in zip(self._laws, thresholds, strict=True)]
+        return np.asarray(self._offsets + logs)

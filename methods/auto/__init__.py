@@ -6,7 +6,7 @@ import numpy as np
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import restored
+from rbdo_bench.toolkit import Constraints
 
 from . import adjoint, influence, linear, sampling, surrogate
 from .sampling.safety import meets_constraints
@@ -21,7 +21,7 @@ _STRATEGIES = {
     "sampling": sampling,
 }
 # The share of the variables' ranges by which a confirmed design may move and stay confirmed.
-_HAIR = 1e-5
+_NEGLIGIBLE_MOVE = 1e-5
 
 
 @rb.method("auto", quick=True)
@@ -51,10 +51,10 @@ def auto(
         if not isinstance(outcome, Refuted):
             if meets_constraints(oracle, last.x):
                 return outcome
-            # A strategy's solver may stop a hair further out than the verifier forgives.
-            yield (x := restored(oracle, last.x))
-            hair = np.all(np.abs(x - last.x) <= _HAIR * (oracle.upper - oracle.lower))
-            if outcome is None and not (hair and meets_constraints(oracle, x)):
+            # A strategy's solver may stop slightly further out than the verifier forgives.
+            yield (x := Constraints(oracle).project(last.x))
+            close = np.all(np.abs(x - last.x) <= _NEGLIGIBLE_MOVE * (oracle.upper - oracle.lower))
+            if outcome is None and not (close and meets_constraints(oracle, x)):
                 return rb.Unconfirmed("the last design checked breaks a deterministic constraint")
             return outcome
         oracle.note(f"{name} was refuted: {outcome.reason}")

@@ -6,7 +6,7 @@ import numpy as np
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import Box, breaches, search_catalogues
+from rbdo_bench.toolkit import Box, Constraints, search_catalogues
 
 
 class LogSpace:
@@ -62,7 +62,7 @@ def best_entries(
         logs = log_pf(z)
         limited = excess(oracle, logs)[oracle.target_pf < 1]
         return np.concatenate(
-            [[objective(oracle, z, logs) + loss(z)], breaches(oracle, z), limited]
+            [[objective(oracle, z, logs) + loss(z)], Constraints(oracle).violations(z), limited]
         )
 
     best = search_catalogues(values, x, box.catalogues)

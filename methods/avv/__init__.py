@@ -10,14 +10,11 @@ from annotated_types import Ge, Gt
 import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import (
+    Constraints,
     ConvexApproximation,
     ConvexSubproblem,
-    Rows,
-    Samples,
-    breaches,
-    equalities,
+    SampleCount,
     modes_of_constraints,
-    on_equalities,
     reciprocal_origin,
 )
 
@@ -38,7 +35,7 @@ def avv(
     rng: np.random.Generator,
     *,
     estimator: str | None = None,
-    samples: Samples = None,
+    samples: SampleCount = None,
     correction: Literal["additive", "log"] = "additive",
     move_limit: Annotated[float, Gt(0)] = 0.5,
     tolerance: Annotated[float, Gt(0)] = 0.002,
@@ -87,7 +84,7 @@ def avv(
     if "influence" not in oracle.capabilities:
         oracle.note("no influence vectors: the auxiliary variables come from the margins")
     simulate = Simulation(oracle, rng, estimator, samples, _PLANNED_CYCLES[correction])
-    x, last_step = on_equalities(oracle, oracle.start), np.zeros(oracle.n_design)
+    x, last_step = Constraints(oracle).onto_equalities(oracle.start), np.zeros(oracle.n_design)
     trust = np.ones(len(x))
     units, ranges = _constraint_units(oracle), oracle.upper - oracle.lower
     visited: list[_Visit] = []
@@ -95,12 +92,12 @@ def avv(
         found, auxiliary, loss = simulate(x)
         models = _failure_models(oracle, auxiliary.rates(x)[0], auxiliary, found, correction)
         # Convex models of both halves of an equality leave no room: hold only the half that binds.
-        held, limits = ~equalities(oracle), _limits(oracle, x, move_limit, trust)
+        held, limits = ~Constraints(oracle).equalities, _limits(oracle, x, move_limit, trust)
         for _ in range(1 if held.all() else 2):
             subproblem = _explicit(oracle, auxiliary, models, loss, units, held)
             new = oracle.snap(pseudo_discrete(subproblem, x, *limits, oracle.catalogues))
-            held = held | (breaches(oracle, new) > 0)
-        new = on_equalities(oracle, new)
+            held = held | (Constraints(oracle).violations(new) > 0)
+        new = Constraints(oracle).onto_equalities(new)
         yield new
 
         noise = np.clip(np.nan_to_num(found.cov, nan=0.0, posinf=0.0), 0.02, 0.3)
@@ -164,7 +161,7 @@ def _explicit(
     models: list[ExponentialSum],
     loss: ConvexApproximation,
     units: Array,
-    held: Rows,
+    held: Array,
 ) -> Linearize:
     """Return the subproblem of eqs. 36-39, which costs no calls."""
     allowed = np.log(oracle.target_pf - np.array([model.delta for model in models]))

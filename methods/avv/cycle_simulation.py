@@ -5,10 +5,10 @@ import numpy as np
 import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import (
+    BudgetedEstimator,
     ConvexApproximation,
-    Reliability,
-    balanced_normals,
-    mean_loss_and_gradient,
+    ExpectedLoss,
+    latin_hypercube_normals,
     reciprocal_origin,
 )
 
@@ -30,13 +30,15 @@ class Simulation:
         cycles: int,
     ) -> None:
         self.oracle, self.samples, self.share = oracle, samples, oracle.budget / cycles
-        needed = Reliability(oracle, "mc").samples_for_cov(_WORST_MC_COV)
+        needed = BudgetedEstimator(oracle, "mc").samples_for_cov(_WORST_MC_COV)
         self.plain = estimator == "mc" or (estimator is None and needed <= (samples or self.share))
-        self.reliability = Reliability(oracle, "mc" if self.plain else estimator)
+        self.reliability = BudgetedEstimator(oracle, "mc" if self.plain else estimator)
         self.few = int(np.clip(self.share / 3 / (oracle.n_design + 1), 4, _MOST_AUXILIARY_SAMPLES))
         self.seed = int(rng.integers(2**63))
         losses = min(self.few, _MOST_LOSS_SAMPLES) * ("loss" in oracle.features)
-        self.loss_u = balanced_normals(rng, losses, oracle.n_random)
+        self.expected_loss = ExpectedLoss(
+            oracle, latin_hypercube_normals(rng, losses, oracle.n_random)
+        )
 
     def __call__(self, x: Array) -> tuple[rb.Estimate, Auxiliary, ConvexApproximation]:
         self.samples = self.samples or self.reliability.samples_for_calls(
@@ -47,7 +49,7 @@ class Simulation:
         else:
             found = self.reliability.estimate(x, self.seed, self.samples)
             self._freeze(x, np.random.default_rng([self.seed, 1]), self.few)
-        loss, slope = mean_loss_and_gradient(self.oracle, x, self.loss_u)
+        loss, slope = self.expected_loss.with_gradient(x)
         origin = reciprocal_origin(self.oracle)
         return (
             found,

@@ -1,6 +1,6 @@
 """Quantile-based optimization on an adaptive kriging model."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import Annotated
 
 import numpy as np
@@ -8,7 +8,7 @@ from annotated_types import Ge, Gt, Le
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import Box, Model, discrete_inputs, rounding, solve_explicit
+from rbdo_bench.toolkit import Box, Constraints, discrete_inputs, solve_explicit
 
 from .enrichment import QuantileModel
 from .quantiles import Quantile
@@ -41,7 +41,7 @@ def kriging(
         Analyses in the first Latin hypercube. By default 3 for each variable and input, or half
         the budget if that is less.
     global_doubt
-        The global stage ends when no more than this share of random designs is of doubtful
+        The global stage ends when no more than this share of random designs is of uncertain
         feasibility, or after 3 analyses for each variable and input, or a sixth of the budget.
     tolerance
         The error of ln Pf, at two standard deviations of the model, that counts as none.
@@ -74,9 +74,9 @@ def kriging(
     borne_out, probed = True, False
     for iteration in range(max_iterations):
         quantiles = model.quantiles(x)
-        doubts = [quantile.in_doubt(tolerance) for quantile in quantiles]
-        settled = iteration > 0 and not any(doubts) and np.abs(step).max() < _STILL
-        chosen = [j for j, doubt in enumerate(doubts) if doubt or settled or not borne_out]
+        uncertain = [quantile.is_uncertain(tolerance) for quantile in quantiles]
+        settled = iteration > 0 and not any(uncertain) and np.abs(step).max() < _STILL
+        chosen = [j for j, unsure in enumerate(uncertain) if unsure or settled or not borne_out]
         borne_out = model.refine(x, quantiles, chosen, tolerance)
         if settled and borne_out:
             if not probed:
@@ -101,10 +101,10 @@ def kriging(
     return rb.Unconfirmed(f"still moving or in doubt after {max_iterations} iterations")
 
 
-def _limit(box: Box, quantile: Quantile) -> Model:
+def _limit(box: Box, quantile: Quantile) -> Callable[[Array], float]:
     return lambda x: -quantile.nearby(box.unit(x))
 
 
 def _feasible(oracle: rb.Oracle, x: Array, quantiles: list[Quantile], tolerance: float) -> bool:
     safe = all(q.value > -tolerance * q.slope / 2 for q in quantiles)
-    return safe and bool(np.all(oracle.constraints(x) <= rounding(oracle, x)))
+    return safe and Constraints(oracle).met(x)

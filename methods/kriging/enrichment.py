@@ -7,13 +7,14 @@ import scipy
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import Box, balanced_normals, modes_of_constraints
+from rbdo_bench.toolkit import Box, latin_hypercube_normals, modes_of_constraints
 
 from .margin_process import MarginModels
 from .quantiles import KrigedConstraint, Population, Quantile
 
+# The global stage only needs a rough picture: this many designs, at this many inputs each.
 _CANDIDATES, _CANDIDATE_ROWS = 32, 256
-# A share of each variable's range.
+# A probe's step, as a share of each range: local, yet long beside the model's error.
 _PROBE = 0.03
 
 
@@ -22,7 +23,7 @@ class QuantileModel:
 
     def __init__(self, oracle: rb.Oracle, rng: np.random.Generator, calls: int) -> None:
         self._oracle, self.box = oracle, Box.whole(oracle)
-        normals = balanced_normals(rng, calls, oracle.n_design + oracle.n_random)
+        normals = latin_hypercube_normals(rng, calls, oracle.n_design + oracle.n_random)
         designs, inputs = np.split(normals, [oracle.n_design], axis=1)
         # Inputs are uniform, out to the strictest target's reliability index.
         radius = -scipy.special.ndtri(min(oracle.target_pf.min(), 0.02))
@@ -37,14 +38,14 @@ class QuantileModel:
         return [Quantile(constraint, self.box.unit(x)) for constraint in self._constraints()]
 
     def explore(self, rng: np.random.Generator, share: float, calls: int) -> Array:
-        """Analyse the random design whose feasibility is most in doubt, until only `share` are.
+        """Analyse the random design whose feasibility is most uncertain, until only `share` are.
 
         Return the cheapest of them that looks feasible, or else the nearest to it.
         """
         oracle = self._oracle
         if not self._modes:
             return oracle.start
-        normals = balanced_normals(rng, _CANDIDATES, oracle.n_design)
+        normals = latin_hypercube_normals(rng, _CANDIDATES, oracle.n_design)
         designs = np.vstack([oracle.start, self.box.designs(normals)])
         for left in range(calls, -1, -1):
             constraints = self._constraints(_CANDIDATE_ROWS)
@@ -56,7 +57,7 @@ class QuantileModel:
             if not left or np.mean(certainty.min(axis=1) < 1) <= share:
                 break
             i, j = divmod(int(certainty.argmin()), len(constraints))
-            self._margins.enrich(designs[i], table[i][j].most_doubtful()[0][None])
+            self._margins.enrich(designs[i], table[i][j].most_uncertain()[0][None])
         ranks = [
             (np.any(oracle.constraints(x) > 0), max(-lowest, 0), oracle.cost(x))
             for x, lowest in zip(designs, values.min(axis=1), strict=True)
@@ -67,13 +68,13 @@ class QuantileModel:
     def refine(
         self, x: Array, quantiles: Sequence[Quantile], chosen: Sequence[int], tolerance: float
     ) -> bool:
-        """Analyse where each chosen quantile is most in doubt; say if the model foresaw them all.
+        """Analyse where each chosen quantile is most uncertain; say if the model foresaw them all.
 
         It did if it was off by `tolerance` in ln Pf at most, or by half the quantile's way to 0.
         """
         if not chosen:
             return True
-        u, predicted = zip(*(quantiles[j].most_doubtful() for j in chosen), strict=True)
+        u, predicted = zip(*(quantiles[j].most_uncertain() for j in chosen), strict=True)
         found = self._margins.enrich(x, np.array(u))
         return all(
             abs(margins[self._modes[j]].min() - expected)
@@ -84,7 +85,7 @@ class QuantileModel:
     def probe(self, x: Array, quantiles: Sequence[Quantile]) -> None:
         """Analyse a neighbour along each variable: analyses at one design say little of slopes."""
         if quantiles:
-            u = min(quantiles, key=lambda q: q.value).most_doubtful()[0]
+            u = min(quantiles, key=lambda q: q.value).most_uncertain()[0]
             below, above = self._oracle.neighbours(x, _PROBE)
             moved = np.where(above - x >= x - below, above, below)
             designs = np.where(np.eye(len(x), dtype=bool), moved, x)

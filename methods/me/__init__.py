@@ -10,15 +10,13 @@ from annotated_types import Ge, Gt, Lt
 import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import (
-    IRRELEVANT,
     AssessedDesign,
     AugmentedSample,
     Box,
+    BudgetedEstimator,
     DesignAssessor,
-    Reliability,
-    Samples,
-    loss_model,
-    loss_samples,
+    ExpectedLoss,
+    SampleCount,
     solve_explicit,
 )
 
@@ -44,11 +42,11 @@ def me(
     oracle: rb.Oracle,
     rng: np.random.Generator,
     *,
-    augmented_samples: Samples = None,
+    augmented_samples: SampleCount = None,
     problems: Annotated[int, Ge(1)] = 12,
     confidence: Annotated[float, Gt(0), Lt(1)] = 0.95,
     estimator: str = "subset",
-    samples: Samples = None,
+    samples: SampleCount = None,
     zoom: Annotated[int, Ge(0)] = 0,
 ) -> Generator[Array, None, rb.Unconfirmed | None]:
     """Maximum entropy: a linear model of ln Pf from one simulation with random designs.
@@ -88,10 +86,13 @@ def me(
     solution; and screening cheapest first, for the best design whose estimates meet the targets.
     That design is unconfirmed if a constraint that binds in the fit proves ten times safer.
     """
-    screening, simulation = Reliability(oracle, estimator), Reliability(oracle, "subset")
-    floor = IRRELEVANT * simulation.typical_pf
+    screening, simulation = (
+        BudgetedEstimator(oracle, estimator),
+        BudgetedEstimator(oracle, "subset"),
+    )
+    floor = simulation.min_pf
     affordable = oracle.budget // (50 * oracle.n_design * (zoom + 1)) + 2
-    loss_u = loss_samples(oracle, rng, min(_MOST_LOSS_SAMPLES, affordable))
+    expected_loss = ExpectedLoss.sampled(oracle, rng, min(_MOST_LOSS_SAMPLES, affordable))
     box, reserve = Box.whole(oracle), oracle.remaining / 2
     x, width, last_step = (box.lower + box.upper) / 2, box.width, np.zeros(oracle.n_design)
 
@@ -101,7 +102,7 @@ def me(
         size = augmented_samples or simulation.samples_for_calls(calls, _FINEST_COV)
         found = AugmentedSample.simulate(oracle, box, rng, size, min_pf=floor)
         fits = [maximum_entropy(constraint, floor) for constraint in found]
-        loss = loss_model(oracle, box, rng, loss_u)
+        loss = expected_loss.quadratic(box, rng)
         previous, x = x, solve_explicit(oracle, box, fits, loss=loss, start=x)
         yield x
         if stages_left:

@@ -14,8 +14,8 @@ from rbdo_bench import Array
 from rbdo_bench.toolkit import (
     AugmentedSample,
     Box,
-    Reliability,
-    Samples,
+    BudgetedEstimator,
+    SampleCount,
     SearchRegion,
     solve_explicit,
 )
@@ -40,12 +40,12 @@ def np_sso(
     oracle: rb.Oracle,
     rng: np.random.Generator,
     *,
-    augmented_samples: Samples = None,
+    augmented_samples: SampleCount = None,
     share: Annotated[float, Gt(0), Lt(1)] = 0.35,
     max_stages: Annotated[int, Ge(1)] = 6,
     zoom: Annotated[int, Ge(0)] = 0,
     estimator: str = "subset",
-    samples: Samples = None,
+    samples: SampleCount = None,
 ) -> Generator[Array, None, rb.Unconfirmed | None]:
     """Non-parametric SSO: shrink to where a kernel density of the failed designs is lowest.
 
@@ -88,7 +88,7 @@ def np_sso(
     if region is None:
         yield solve_explicit(oracle, Box.whole(oracle), [])
         return rb.Unconfirmed("the deterministic constraints leave no volume to sample")
-    check = Reliability(oracle, estimator)
+    check = BudgetedEstimator(oracle, estimator)
     refinements = check.aims_at_target + zoom
     descents = SearchRegion.affordable_stages(_DESCENTS * oracle.remaining, max_stages)
     earlier: list[_Surrogate] = []

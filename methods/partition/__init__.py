@@ -1,7 +1,7 @@
 """The failure probability function in a partitioned design space."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import Annotated
 
 import numpy as np
@@ -10,15 +10,11 @@ from annotated_types import Ge, Gt, Le
 import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import (
-    IRRELEVANT,
     Box,
-    Model,
-    Reliability,
-    Samples,
-    balanced_normals,
-    last_check,
-    loss_model,
-    loss_samples,
+    BudgetedEstimator,
+    ExpectedLoss,
+    SampleCount,
+    latin_hypercube_normals,
     solve_explicit,
 )
 
@@ -28,6 +24,8 @@ from .subspaces import Quadratic, Subspaces
 _FEWEST_SAMPLES, _MOST_SAMPLES = 20, 10_000
 # Uniform designs that measure subspaces, at no calls, for each sample of a level.
 _POINTS = 10
+# Below this share of its target, how small a Pf is no longer matters.
+_IRRELEVANT = 1e-3
 # The simulations' share of the budget, which leaves room for extra levels and the last analysis.
 _SIMULATIONS = 0.7
 
@@ -40,7 +38,7 @@ def partition(
     augmented_samples: Annotated[int, Ge(_FEWEST_SAMPLES)] | None = None,
     p0: Annotated[float, Gt(0), Le(0.5)] = 0.1,
     estimator: str = "subset",
-    samples: Samples = None,
+    samples: SampleCount = None,
     zoom: Annotated[int, Ge(0)] = 0,
 ) -> Generator[Array, None, rb.Unconfirmed | None]:
     """Partitioned design space: a quadratic model of ln Pf in each of ever safer subspaces.
@@ -77,15 +75,17 @@ def partition(
     variable, 3,000 samples and a target of 1e-5, ln Pf at the last cut scatters by 1.1 to 1.4.
     "Converged" means that the last analysis agrees with the target, not that the cost is least.
     """
-    reliability, box = Reliability(oracle, estimator), Box.whole(oracle)
-    loss_u = loss_samples(oracle, rng, oracle.budget // (100 * oracle.n_design * (zoom + 1)))
+    reliability, box = BudgetedEstimator(oracle, estimator), Box.whole(oracle)
+    expected_loss = ExpectedLoss.sampled(
+        oracle, rng, oracle.budget // (100 * oracle.n_design * (zoom + 1))
+    )
     oracle.margins(oracle.start, np.zeros(oracle.n_random))  # reveals the number of constraints
     levels = 1 + np.sum(1 + np.log(oracle.target_pf) / math.log(p0))
     affordable = int(_SIMULATIONS * oracle.remaining / (levels * (zoom + 1)))
     size = augmented_samples or min(max(affordable, _FEWEST_SAMPLES), _MOST_SAMPLES)
     for _ in range(zoom + 1):
         oracle.require(size)
-        loss = loss_model(oracle, box, rng, loss_u)
+        loss = expected_loss.quadratic(box, rng)
         parts = _first_subspaces(oracle, box, rng, size, p0)
         dividing = list(parts.values())
         while True:
@@ -103,7 +103,7 @@ def partition(
     on_edge = np.abs(np.tile(x, 2) - edges) < 1e-4 * np.tile(solved_in.width, 2)
     if np.any(on_edge & ~np.isclose(edges, np.r_[oracle.lower, oracle.upper], atol=0)):
         return rb.Unconfirmed("the solution lies on the edge of the last box")
-    return last_check(reliability, x, rng, samples, binding)
+    return reliability.confirm(x, rng, samples, binding)
 
 
 def _first_subspaces(
@@ -113,16 +113,18 @@ def _first_subspaces(
     d = oracle.n_design
     v = rng.standard_normal((size, d + oracle.n_random))
     margins = oracle.margins(box.designs(v[:, :d]), v[:, d:])
-    points = box.designs(balanced_normals(rng, max(_POINTS * size, 20_000), d))
+    points = box.designs(latin_hypercube_normals(rng, max(_POINTS * size, 20_000), d))
     parts = {j: Subspaces(oracle, box, j, v, g, points, p0) for j, g in enumerate(margins.T)}
-    floors = IRRELEVANT * oracle.target_pf
+    floors = _IRRELEVANT * oracle.target_pf
     return {j: part for j, part in parts.items() if part.reach_failure(rng, floors[j])}
 
 
-def _solve(oracle: rb.Oracle, box: Box, parts: dict[int, Subspaces], loss: Model | None) -> Array:
+def _solve(
+    oracle: rb.Oracle, box: Box, parts: dict[int, Subspaces], loss: Callable[[Array], float] | None
+) -> Array:
     """Minimize over the innermost subspaces, from a cheap design that lies in them all."""
 
-    def limit(model: Quadratic, level: float) -> Model:
+    def limit(model: Quadratic, level: float) -> Callable[[Array], float]:
         return lambda x: float(model(x)) - level
 
     points = np.vstack([(box.lower + box.upper) / 2, *(part.points for part in parts.values())])

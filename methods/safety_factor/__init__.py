@@ -1,7 +1,7 @@
 """Equivalent safety-factor constraints."""
 
 import functools
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import Annotated
 
 import numpy as np
@@ -12,12 +12,9 @@ from rbdo_bench import Array
 from rbdo_bench.toolkit import (
     AugmentedSample,
     Box,
-    Model,
-    Reliability,
-    Samples,
-    last_check,
-    loss_model,
-    loss_samples,
+    BudgetedEstimator,
+    ExpectedLoss,
+    SampleCount,
     solve_explicit,
 )
 
@@ -36,10 +33,10 @@ def safety_factor(
     oracle: rb.Oracle,
     rng: np.random.Generator,
     *,
-    augmented_samples: Samples = None,
+    augmented_samples: SampleCount = None,
     nominal_samples: Annotated[int, Ge(1)] | None = None,
     estimator: str = "subset",
-    samples: Samples = None,
+    samples: SampleCount = None,
     zoom: Annotated[int, Ge(0)] = 0,
 ) -> Generator[Array, None, rb.Unconfirmed | None]:
     """Safety factors: one simulation turns each target Pf into a factor on the nominal demand.
@@ -81,20 +78,25 @@ def safety_factor(
     Where the ratio's law changes with the design, the solution can be unsafe, which the last
     analysis reports, or safe but not the cheapest, which it reports only if Pf is far too small.
     """
-    reliability, simulation = Reliability(oracle, estimator), Reliability(oracle, "subset")
-    loss_u = loss_samples(oracle, rng, oracle.budget // (100 * oracle.n_design * (zoom + 1)))
+    reliability, simulation = (
+        BudgetedEstimator(oracle, estimator),
+        BudgetedEstimator(oracle, "subset"),
+    )
+    expected_loss = ExpectedLoss.sampled(
+        oracle, rng, oracle.budget // (100 * oracle.n_design * (zoom + 1))
+    )
     box, x, calls = Box.whole(oracle), oracle.start, oracle.remaining / (2 * (zoom + 1))
     pilot = min(max(int(calls / 100), _FEWEST_DESIGNS), _MOST_DESIGNS)
     for _ in range(zoom + 1):
         demand = Demand.fitted(oracle, box, rng, pilot, nominal_samples)
         affordable = simulation.samples_for_calls(calls / (1 + len(demand.u)), _FINEST_COV)
         reserves = designated_reserves(demand, box, rng, augmented_samples or affordable)
-        limits, loss = _limits(demand, reserves), loss_model(oracle, box, rng, loss_u)
+        limits, loss = _limits(demand, reserves), expected_loss.quadratic(box, rng)
         x = solve_explicit(oracle, Box.whole(oracle), [], loss=loss, limits=limits, start=x)
         yield x
         box = Box.around(oracle, x, box.width / 2)
     binding = np.array([limit(x) > -0.01 for limit in limits])
-    return last_check(reliability, x, rng, samples, binding)
+    return reliability.confirm(x, rng, samples, binding)
 
 
 def designated_reserves(demand: Demand, box: Box, rng: np.random.Generator, size: int) -> Array:
@@ -116,7 +118,7 @@ def designated_reserves(demand: Demand, box: Box, rng: np.random.Generator, size
     return reserves
 
 
-def _limits(demand: Demand, reserves: Array) -> list[Model]:
+def _limits(demand: Demand, reserves: Array) -> list[Callable[[Array], float]]:
     """Return eq. 34 for each constraint, as (factor times nominal demand - 1) / (k scatter)."""
 
     @functools.cache
@@ -125,7 +127,7 @@ def _limits(demand: Demand, reserves: Array) -> list[Model]:
         values: Array = -(nominal + reserves * demand.spread(nominal)) / demand.scatter
         return values
 
-    def limit(j: int) -> Model:
+    def limit(j: int) -> Callable[[Array], float]:
         return lambda x: float(excess(*x)[j])
 
     return [limit(j) for j in range(len(reserves))]

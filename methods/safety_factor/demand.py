@@ -6,7 +6,7 @@ import numpy as np
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import Box, balanced_normals
+from rbdo_bench.toolkit import Box, latin_hypercube_normals
 
 # Enough for a rough standard deviation at each design, since the fit pools them.
 _PILOT_SAMPLES = 8
@@ -51,8 +51,8 @@ class Demand:
         The nominal margin is a mean over `samples`. With None it is the margin at the median
         inputs, unless that is no typical one, as under a load of mean 0.
         """
-        designs = box.designs(balanced_normals(rng, count, oracle.n_design))
-        u = balanced_normals(rng, max(samples or 0, _PILOT_SAMPLES), oracle.n_random)
+        designs = box.designs(latin_hypercube_normals(rng, count, oracle.n_design))
+        u = latin_hypercube_normals(rng, max(samples or 0, _PILOT_SAMPLES), oracle.n_random)
         median = np.zeros((1, oracle.n_random))
         g, at_median = _margins(oracle, designs, u), _margins(oracle, designs, median)[:, 0]
         typical = (g.min(axis=1) <= at_median) & (at_median <= g.max(axis=1))

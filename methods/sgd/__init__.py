@@ -8,7 +8,7 @@ from annotated_types import Ge, Gt, Lt
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import Reliability, Samples, breaches, restored
+from rbdo_bench.toolkit import BudgetedEstimator, Constraints, SampleCount
 
 from .failure_density import FailureDensity
 from .pacing import Pacing
@@ -26,7 +26,7 @@ def sgd(
     rng: np.random.Generator,
     *,
     estimator: str = "subset",
-    samples: Samples = None,
+    samples: SampleCount = None,
     gradient: Literal["model", "estimated"] = "model",
     robust: bool = False,
     variance_weight: Annotated[float, Ge(0), Lt(np.inf)] = 0.0,
@@ -89,11 +89,11 @@ def sgd(
     """
     if variance_weight and batch == 1:
         raise rb.InputError("sgd: variance_weight needs a batch of at least 2")
-    reliability, x = Reliability(oracle, estimator), oracle.start
+    reliability, x = BudgetedEstimator(oracle, estimator), oracle.start
     pacing = Pacing(reliability, iterations, interval, batch, 2 if variance_weight else 1)
     needs_pf, estimated = not robust or "failure_cost" in oracle.features, gradient == "estimated"
     needs_batch = "loss" in oracle.features or (needs_pf and not estimated)
-    yield restored(oracle, x)
+    yield Constraints(oracle).project(x)
     oracle.limit_state(x, np.zeros(oracle.n_random))  # a black box shows its modes only now
     model = FailureDensity.initial(oracle, beta, model_step, reliability.typical_pf)
     target = np.ones_like(oracle.target_pf) if robust else oracle.target_pf
@@ -127,11 +127,11 @@ def sgd(
         )
         x = np.clip(x - eta * h, oracle.lower, oracle.upper)
         if (k + 1) % pacing.interval == 0 or k + 1 == pacing.iterations:
-            yield restored(oracle, x)
+            yield Constraints(oracle).project(x)
 
     if np.any(pf > 2 * target):
         return rb.Unconfirmed("the last estimate of Pf was over twice its target")
-    if np.any(breaches(oracle, restored(oracle, x)) > 0):
+    if np.any(Constraints(oracle).violations(Constraints(oracle).project(x)) > 0):
         return rb.Unconfirmed("the deterministic constraints could not be met")
     return None
 

@@ -10,7 +10,7 @@ import numpy as np
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import Reliability
+from rbdo_bench.toolkit import BudgetedEstimator
 
 _FEWEST_CYCLES, _MOST_CYCLES = 10, 80
 _INTERVAL, _BATCH = 25, 4
@@ -30,7 +30,7 @@ class Pacing:
 
     def __init__(
         self,
-        reliability: Reliability,
+        reliability: BudgetedEstimator,
         iterations: int | None,
         interval: int | None,
         batch: int | None,

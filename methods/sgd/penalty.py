@@ -4,7 +4,7 @@ import numpy as np
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import mean_loss_and_gradient
+from rbdo_bench.toolkit import ExpectedLoss
 
 
 def mini_batch(
@@ -23,7 +23,7 @@ def mini_batch(
         groups = u[:, None] if variance_weight else u[None]
         losses, slopes = map(
             np.array,
-            zip(*(mean_loss_and_gradient(oracle, x, rows) for rows in groups), strict=True),
+            zip(*(ExpectedLoss(oracle, rows).with_gradient(x) for rows in groups), strict=True),
         )
     gradient = slopes.mean(axis=0)
     if variance_weight:

@@ -9,12 +9,7 @@ from annotated_types import Ge, Gt, Lt
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import (
-    Annealing,
-    Samples,
-    TemperedSample,
-    Verdicts,
-)
+from rbdo_bench.toolkit import Annealing, BudgetedEstimator, SampleCount, TemperedSample
 
 from .proposals import MixedWalk
 from .surrogate import Kriged
@@ -42,7 +37,7 @@ def tmcmc(
     feasible: Literal["tempering", "subset"] = "tempering",
     surrogate: Literal["kriging"] | None = None,
     estimator: str | None = None,
-    samples: Samples = None,
+    samples: SampleCount = None,
     caution: Annotated[float, Ge(0)] = 0.0,
     common_random_numbers: bool = False,
 ) -> Generator[Array, None, rb.Unconfirmed | None]:
@@ -86,14 +81,16 @@ def tmcmc(
     -----
     The survey only sketches these parts, and the original papers were not at hand, so their
     details are ours: the adaptive scale, the discrete proposal (`MixedWalk`), the kriging model
-    and when it is trusted (`Kriged`), the rounds of samples by need (`Verdicts`), the subset
+    and when it is trusted (`Kriged`), the rounds of samples by need, the subset
     levels, when each phase ends, and the defaults. Among designs that all have Pf = 1 the
     violation falls as the median margin rises. A design is analysed once, and not at all if its
     cost alone rejects it. The answer is the best design met, which with kriging may never have been
     analysed. For eq. 21 the logarithm is continued through 0, so that a cost may be negative.
     """
     by_subset = feasible == "subset"
-    reliability = (Kriged if surrogate else Verdicts)(oracle, estimator, by_subset, caution)
+    reliability = (Kriged if surrogate else BudgetedEstimator)(
+        oracle, estimator, by_subset, caution
+    )
     annealing = Annealing(reliability, rng, population, samples, common_random_numbers)
     move = Transition(oracle.catalogues, rng, scale)
     first = subset_points(annealing, move, rng, oracle.n_design) if by_subset else None

@@ -1,17 +1,15 @@
 """A kriging model of Pf over the designs, which stands in for analyses where it is sure."""
 
-import warnings
-from typing import Any
-
 import numpy as np
 import scipy
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import Verdicts, log_error
+from rbdo_bench.toolkit import BudgetedEstimator, GaussianProcess, log_pf_error
 
 # A search narrows, so its latest analyses are the ones nearby.
 _MOST_SUPPORTS = 120
+# A prediction decides feasibility when it is this many standard deviations from the target.
 _CLEAR = 3.0
 # A prediction is as good as an analysis when its error is this share of an analysis's.
 _ERROR_SHARE = 0.4
@@ -19,7 +17,7 @@ _ERROR_SHARE = 0.4
 _LEAST_ERROR, _CENSORED_ERROR = 0.005, 1.0
 
 
-class Kriged(Verdicts):
+class Kriged(BudgetedEstimator):
     """Kriges each constraint's reliability index, with the estimator's error as the noise.
 
     A design is analysed, and joins the supports, unless the prediction leaves no doubt about its
@@ -31,7 +29,7 @@ class Kriged(Verdicts):
     ) -> None:
         super().__init__(oracle, estimator, by_need, caution)
         self._supports: list[tuple[Array, Array, Array]] = []
-        self._models: list[Any] = []
+        self._models: list[GaussianProcess] = []
         self._tune_at = 10 + 3 * oracle.n_design
 
     def samples_for_calls(self, calls: float, finest_cov: float = 0.01) -> int:
@@ -43,7 +41,9 @@ class Kriged(Verdicts):
     ) -> rb.Estimate:
         point = (x - self.oracle.lower) / (self.oracle.upper - self.oracle.lower)
         if self._models and not gradient:
-            index, error = self._predict(point)
+            index, error = np.hstack(
+                [[m.mean(point[None]), m.std(point[None])] for m in self._models]
+            )
             low, pf, high = (scipy.special.ndtr(k * error - index) for k in (-_CLEAR, 0, _CLEAR))
             noise = np.min([errors for _, _, errors in self._supports[-10:]], axis=0)
             accurate = (error <= _ERROR_SHARE * noise) & (noise < _CENSORED_ERROR)
@@ -55,18 +55,10 @@ class Kriged(Verdicts):
         self._learn(point, found)
         return found
 
-    def _predict(self, point: Array) -> tuple[Array, Array]:
-        both = np.array([model.predict(point[None], return_std=True) for model in self._models])
-        return self._mean + both[:, 0, 0], both[:, 1, 0]
-
     def _learn(self, point: Array, found: rb.Estimate) -> None:
-        from sklearn.exceptions import ConvergenceWarning
-        from sklearn.gaussian_process import GaussianProcessRegressor
-        from sklearn.gaussian_process.kernels import ConstantKernel, Matern
-
         pf = np.clip(found.bound, 1e-100, 0.99)
         index = -scipy.special.ndtri(pf)
-        error = log_error(found) * pf * np.sqrt(2 * np.pi) * np.exp(index**2 / 2)
+        error = log_pf_error(found) * pf * np.sqrt(2 * np.pi) * np.exp(index**2 / 2)
         censored = (found.pf == 0) | (found.pf >= 0.99)
         error = np.where(censored, _CENSORED_ERROR, np.maximum(error, _LEAST_ERROR))
         self._supports.append((point, index, error))
@@ -74,16 +66,11 @@ class Kriged(Verdicts):
         if not (tune or self._models):
             return
         points, indices, errors = map(np.array, zip(*self._supports[-_MOST_SUPPORTS:], strict=True))
-        self._mean: Array = indices.mean(axis=0)
-        first = ConstantKernel(4.0, (1e-2, 1e3)) * Matern(np.ones(len(point)), (0.02, 20), nu=2.5)
-        kernels = [model.kernel_ for model in self._models] or [first] * len(index)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # a length may rest at its bound
-            self._models = [
-                GaussianProcessRegressor(
-                    kernel, alpha=errors[:, j] ** 2, optimizer="fmin_l_bfgs_b" if tune else None
-                ).fit(points, indices[:, j] - self._mean[j])
-                for j, kernel in enumerate(kernels)
-            ]
+        known = [model.hyperparameters for model in self._models] or [None] * len(index)
+        fits = (
+            GaussianProcess(points, indices[:, j], last, linear_trend=False, noise=errors[:, j])
+            for j, last in enumerate(known)
+        )
+        self._models = [fit.tuned() if tune else fit for fit in fits]
         if tune:
             self._tune_at += min(len(self._supports), _MOST_SUPPORTS) // 2

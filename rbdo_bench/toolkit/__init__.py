@@ -4,97 +4,64 @@ from .annealing import Annealing
 from .augmented import AugmentedSample
 from .box import Box
 from .catalogues import search_catalogues
-from .constraints import Rows, breaches, equalities, on_equalities, restored
+from .constraints import Constraints
 from .convex import ConvexApproximation, reciprocal_origin
 from .discrete_inputs import discrete_inputs
-from .explicit import Model, loss_model, solve_explicit
+from .explicit import interpolate_catalogues, solve_explicit
 from .first_order import FirstOrder
 from .gaussian_process import GaussianProcess
-from .last_check import last_check
-from .local_models import (
-    Plane,
-    ThresholdCurve,
-    at_stake,
-    is_short,
-    log_levels,
-    log_noise,
-    log_slopes,
-    verdict,
-)
-from .loss import balanced_normals, loss_samples, mean_loss, mean_loss_and_gradient
+from .local_models import LogPfModel
+from .loss import ExpectedLoss, latin_hypercube_normals
 from .mixture import GaussianMixture
-from .move_limits import CycleReliability, Local, MoveLimit, within_move_limits
+from .move_limits import MoveLimits
 from .partial_model import PartialModel
-from .pure_reliability import only_pf_matters
 from .ranking import AssessedDesign, DesignAssessor
-from .relaxation import relaxed
-from .reliability import IRRELEVANT, Reliability, Samples
+from .reliability import BudgetedEstimator, SampleCount, log_pf_error
 from .schedule import SampleSchedule
 from .search_region import SearchRegion
+from .sequential import sequential_approximation
 from .sphere import lowest_on_sphere
 from .subproblem import ConvexSubproblem
 from .subset import SubsetSimulation
 from .tempering import TemperedSample
-from .terms import modes_of_constraints, risk, rounding
-from .verdicts import Verdicts, log_error
+from .terms import expected_failure_cost, modes_of_constraints, only_pf_matters
 from .weights import effective_sample_size, systematic_resample, weighted_quantile
 
 __all__ = [
-    "IRRELEVANT",
     "Annealing",
     "AssessedDesign",
     "AugmentedSample",
     "Box",
+    "BudgetedEstimator",
+    "Constraints",
     "ConvexApproximation",
     "ConvexSubproblem",
-    "CycleReliability",
     "DesignAssessor",
+    "ExpectedLoss",
     "FirstOrder",
     "GaussianMixture",
     "GaussianProcess",
-    "Local",
-    "Model",
-    "MoveLimit",
+    "LogPfModel",
+    "MoveLimits",
     "PartialModel",
-    "Plane",
-    "Reliability",
-    "Rows",
+    "SampleCount",
     "SampleSchedule",
-    "Samples",
     "SearchRegion",
     "SubsetSimulation",
     "TemperedSample",
-    "ThresholdCurve",
-    "Verdicts",
-    "at_stake",
-    "balanced_normals",
-    "breaches",
     "discrete_inputs",
     "effective_sample_size",
-    "equalities",
-    "is_short",
-    "last_check",
-    "log_error",
-    "log_levels",
-    "log_noise",
-    "log_slopes",
-    "loss_model",
-    "loss_samples",
+    "expected_failure_cost",
+    "interpolate_catalogues",
+    "latin_hypercube_normals",
+    "log_pf_error",
     "lowest_on_sphere",
-    "mean_loss",
-    "mean_loss_and_gradient",
     "modes_of_constraints",
-    "on_equalities",
     "only_pf_matters",
     "reciprocal_origin",
-    "relaxed",
-    "restored",
-    "risk",
-    "rounding",
     "search_catalogues",
+    "sequential_approximation",
     "solve_explicit",
     "systematic_resample",
-    "verdict",
     "weighted_quantile",
-    "within_move_limits",
 ]

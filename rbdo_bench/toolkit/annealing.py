@@ -7,9 +7,9 @@ import numpy as np
 from ..arrays import Array
 from ..errors import BudgetExhausted
 from ..model.unconfirmed import Unconfirmed
-from .constraints import breaches, on_equalities
+from .constraints import Constraints
 from .ranking import AssessedDesign, DesignAssessor
-from .reliability import Reliability
+from .reliability import BudgetedEstimator
 from .tempering import TemperedSample
 
 # A default population is as large as leaves each estimate the first coefficient of variation,
@@ -45,7 +45,7 @@ class Annealing:
 
     def __init__(
         self,
-        reliability: Reliability,
+        reliability: BudgetedEstimator,
         rng: np.random.Generator,
         population: int | None,
         samples: int | None,
@@ -148,11 +148,11 @@ class Annealing:
         for i, values in enumerate(oracle.catalogues):
             if values is not None:
                 x[i] = values[min(int(point[i] * len(values)), len(values) - 1)]
-        return on_equalities(oracle, x)
+        return Constraints(oracle).onto_equalities(x)
 
     def breach(self, point: Array) -> float:
         """Return the largest violation of a deterministic constraint, free of charge."""
-        return float(breaches(self._oracle, self.design(point)).max(initial=0.0))
+        return float(Constraints(self._oracle).violations(self.design(point)).max(initial=0.0))
 
     def violation(self, point: Array) -> float:
         """Return the design's violation, and up to 1 more for how surely a sure failure fails."""

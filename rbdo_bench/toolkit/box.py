@@ -8,10 +8,21 @@ import scipy
 from ..arrays import Array
 from ..metering.oracle import Oracle
 
+# The least room on each side of a continuous variable, as a share of its range.
+_NARROWEST = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """Bounds within a problem's own, and the part of each catalogue that lies between them."""
+    """Bounds within a problem's own, and the part of each catalogue that lies between them.
+
+    Attributes
+    ----------
+    lower, upper
+        The bounds, which are valid designs.
+    catalogues
+        For each variable its entries in the box, or None if it is continuous.
+    """
 
     lower: Array
     upper: Array
@@ -19,6 +30,7 @@ class Box:
 
     @staticmethod
     def whole(oracle: Oracle) -> "Box":
+        """Return the problem's own bounds."""
         return Box(oracle.lower, oracle.upper, tuple(oracle.catalogues))
 
     @staticmethod
@@ -28,9 +40,18 @@ class Box:
         It always holds the design's neighbours in each catalogue.
         """
         lower = np.maximum(np.minimum(centre - width / 2, oracle.upper - width), oracle.lower)
-        below, above = oracle.neighbours(centre, 1e-6)
-        upper = np.maximum(oracle.snap(lower + width), above)
-        lower = np.minimum(oracle.snap(lower), below)
+        return Box.between(oracle, lower, lower + width, centre)
+
+    @staticmethod
+    def between(oracle: Oracle, lower: Array, upper: Array, holding: Array | None = None) -> "Box":
+        """Return the box between the valid designs nearest to these bounds.
+
+        It is widened to hold the design `holding` and its neighbours in each catalogue.
+        """
+        lower, upper = oracle.snap(lower), oracle.snap(upper)
+        if holding is not None:
+            below, above = oracle.neighbours(holding, _NARROWEST)
+            lower, upper = np.minimum(lower, below), np.maximum(upper, above)
         catalogues = tuple(
             None if values is None else values[(low <= values) & (values <= high)]
             for values, low, high in zip(oracle.catalogues, lower, upper, strict=True)
@@ -39,6 +60,7 @@ class Box:
 
     @property
     def width(self) -> Array:
+        """Each variable's range in the box."""
         return self.upper - self.lower
 
     def unit(self, x: Array) -> Array:

@@ -10,51 +10,65 @@ import scipy
 from ..arrays import Array
 from ..metering.oracle import Oracle
 from .box import Box
-from .constraints import Rows, equalities, on_equalities
-from .loss import mean_loss
-from .relaxation import relaxed
-from .terms import risk
+from .constraints import Constraints
+from .terms import expected_failure_cost
 
-Model = Callable[[Array], float]
+_Function = Callable[[Array], float]
+_Functions = Sequence[_Function] | Callable[[Array], Array]
 
 # In scaled units: how far inside its constraints a solution is kept, so that rounding leaves it so.
 _INSIDE = 1e-7
 # An equality has no inside: its halves are moved this far apart instead.
 _PLAY = 1e-9
+# The share of the box over which a value's scale is measured: a model may be flat at one point.
+_SCALING_STEP = 0.1
 
 
 def solve_explicit(
     oracle: Oracle,
     box: Box,
-    log_pf: Sequence[Model],
+    log_pf: _Functions = (),
     *,
-    loss: Model | None = None,
-    limits: Sequence[Model] = (),
+    loss: _Function | None = None,
+    limits: _Functions = (),
     start: Array | None = None,
 ) -> Array:
     """Minimize cost + loss + failure cost in `box`, with each modelled Pf within its target.
 
-    `log_pf` has a model for each reliability constraint, or none at all. `limits` are further
-    modelled constraints, <= 0 and of order 1. Models must take values between catalogue entries.
     No calls are spent. If nothing is feasible, the deterministic constraints are violated least,
     then the modelled ones, and then the objective is least.
 
     The search is SLSQP's, and local: from `start`, or else the centre. Discrete variables are
     relaxed, then fixed one by one at the better of their two neighbours, which need not be optimal.
+
+    Parameters
+    ----------
+    log_pf
+        Models of ln Pf, one for each reliability constraint or none at all: a list of functions of
+        the design, or one function that returns an array. They must take values between catalogue
+        entries, as those from `interpolate_catalogues` do.
+    loss
+        A further term of the objective.
+    limits
+        Further modelled constraints, <= 0 and of order 1, in either form.
     """
-    exact = relaxed(oracle, lambda x: np.concatenate([[oracle.cost(x)], oracle.constraints(x)]))
-    count = len(log_pf)
-    log_target, price = np.log(oracle.target_pf[:count]), oracle.failure_cost[:count]
+    exact = interpolate_catalogues(
+        oracle, lambda x: np.append(oracle.cost(x), oracle.constraints(x))
+    )
+    constraints, target = Constraints(oracle), oracle.target_pf
 
     def values(s: Array) -> Array:
         x = box.lower + np.clip(s, 0, 1) * box.width
-        known, logs = exact(x), np.array([model(x) for model in log_pf])
-        objective = known[0] + risk(price, logs) + (loss(x) if loss else 0.0)
-        excess = (logs - log_target)[log_target < 0]
-        return np.concatenate([[objective], known[1:], excess, [limit(x) for limit in limits]])
+        known, logs = exact(x), _evaluate(log_pf, x)
+        objective, excess = known[0], logs
+        if len(logs):
+            objective += expected_failure_cost(oracle, logs)
+            excess = (logs - np.log(target))[target < 1]
+        objective += loss(x) if loss else 0.0
+        return np.concatenate([[objective], known[1:], excess, _evaluate(limits, x)])
 
     s = np.full(len(box.lower), 0.5) if start is None else np.clip(box.unit(start), 0, 1)
-    program = _Program(values, equalities(oracle), s)
+    program = _Program(values, constraints.equalities, s)
     bounds = np.tile([0.0, 1.0], (len(s), 1))
     s = program.solve(s, bounds)
     for i, catalogue in enumerate(box.catalogues):
@@ -66,22 +80,38 @@ def solve_explicit(
                 trials.append(program.solve(s, bounds))
             s = min(trials, key=program.rank)
             bounds[i] = s[i]
-    return on_equalities(oracle, oracle.snap(box.lower + s * box.width))
+    return constraints.onto_equalities(oracle.snap(box.lower + s * box.width))
 
 
-def loss_model(oracle: Oracle, box: Box, rng: np.random.Generator, u: Array) -> Model | None:
-    """Fit a separable quadratic to the mean loss over `u` at 4 d + 2 designs; None if no loss."""
-    if "loss" not in oracle.features:
-        return None
+def interpolate_catalogues(
+    oracle: Oracle, function: Callable[[Array], Array]
+) -> Callable[[Array], Array]:
+    """Extend a function of valid designs to those between catalogue entries.
 
-    def terms(x: Array) -> Array:
-        s = box.unit(x) - 0.5
-        return np.concatenate([[1.0], s, s**2])
+    It is linear on simplices of valid designs, and `function` sees each of those only once.
+    """
+    at = functools.cache(lambda *x: function(oracle.snap(x)))
+    if all(values is None for values in oracle.catalogues):
+        return lambda x: at(*x)
 
-    designs = box.designs(rng.standard_normal((4 * oracle.n_design + 2, oracle.n_design)))
-    losses = [mean_loss(oracle, x, u) for x in designs]
-    coefficients = np.linalg.lstsq([terms(x) for x in designs], losses, rcond=None)[0]
-    return lambda x: float(terms(x) @ coefficients)
+    @functools.lru_cache(16)
+    def between(*point: float) -> Array:
+        x = np.array(point)
+        low, high = x.copy(), x.copy()
+        for i, values in enumerate(oracle.catalogues):
+            if values is not None:
+                k = np.clip(np.searchsorted(values, x[i]), 1, len(values) - 1)
+                low[i], high[i] = values[k - 1], values[k]
+        shares = np.divide(x - low, high - low, out=np.zeros(len(x)), where=high > low)
+        cuts = np.unique(np.r_[0.0, shares.clip(0, 1), 1.0])
+        corners = [at(*np.where(shares >= cut, high, low)) for cut in cuts[1:]]
+        return np.asarray(np.diff(cuts) @ np.array(corners))
+
+    return lambda x: between(*x)
+
+
+def _evaluate(models: _Functions, x: Array) -> Array:
+    return np.atleast_1d(models(x) if callable(models) else [model(x) for model in models])
 
 
 class _Program:
@@ -90,7 +120,7 @@ class _Program:
     `equal` says for each exact constraint whether it is half of an equality.
     """
 
-    def __init__(self, values: Callable[[Array], Array], equal: Rows, start: Array) -> None:
+    def __init__(self, values: Callable[[Array], Array], equal: Array, start: Array) -> None:
         known, self._equal = len(equal), 1 + np.flatnonzero(equal)
         self._unscaled = functools.lru_cache(256)(lambda *s: values(np.array(s)))
         rows = np.arange(len(self._unscaled(*start)))
@@ -99,10 +129,10 @@ class _Program:
         self._rescale(start, slice(1 + known))
 
     def _rescale(self, s: Array, rows: slice) -> None:
-        """Measure these values by how much they change over a tenth of the box."""
-        moved = s + np.diag(np.where(s > 0.5, -0.1, 0.1))
+        """Measure these values by how much they change over a part of the box."""
+        moved = s + np.diag(np.where(s > 0.5, -_SCALING_STEP, _SCALING_STEP))
         change = np.linalg.norm([self._unscaled(*m) - self._unscaled(*s) for m in moved], axis=0)
-        self._scale[rows] = np.where(change > 0, 10 * change, 1.0)[rows]
+        self._scale[rows] = np.where(change > 0, change / _SCALING_STEP, 1.0)[rows]
 
     def values(self, s: Array) -> Array:
         scaled: Array = self._unscaled(*s) / self._scale
@@ -147,7 +177,9 @@ class _Program:
         return min(found[:-1], s, key=self.rank)
 
 
-def _slsqp(objective: Model, slack: Callable[[Array], Array], start: Array, bounds: Array) -> Array:
+def _slsqp(
+    objective: _Function, slack: Callable[[Array], Array], start: Array, bounds: Array
+) -> Array:
     constraints: list[Any] = [{"type": "ineq", "fun": slack}] if len(slack(start)) else []
     found = scipy.optimize.minimize(
         objective,

@@ -11,7 +11,7 @@ from ..metering.first_order.design_point import REACH
 from ..metering.oracle import Oracle
 from ..model.unconfirmed import Unconfirmed
 from .discrete_inputs import discrete_inputs
-from .loss import loss_samples, mean_loss
+from .loss import ExpectedLoss
 from .margin_slopes import MarginSlopes, margins_at
 from .probes import Plane, Probes
 from .sqp import Iterates, Slack, Sqp
@@ -69,7 +69,7 @@ class FirstOrder:
     ) -> None:
         self._oracle, self._inverse, self._warm_start = oracle, inverse, warm_start
         self._slopes = MarginSlopes(oracle)
-        self._loss_u = loss_samples(oracle, rng, oracle.budget // _LOSS_MEANS)
+        self._expected_loss = ExpectedLoss.sampled(oracle, rng, oracle.budget // _LOSS_MEANS)
         self._start: Array | None = None
         self._found: dict[bytes, _Points] = {}
 
@@ -109,7 +109,7 @@ class FirstOrder:
 
     def objective(self, x: Array) -> float:
         """Return the cost plus the mean loss over one fixed sample."""
-        return self._oracle.cost(x) + mean_loss(self._oracle, x, self._loss_u)
+        return self._oracle.cost(x) + self._expected_loss(x)
 
     def minimize(
         self, x: Array, constraints: Callable[[Array], Slack], max_iterations: int = 100
@@ -120,7 +120,7 @@ class FirstOrder:
         for their design gradients and the standard deviations of their rounding errors. This
         generator yields each iterate, and returns the last with an `Unconfirmed` or None.
         """
-        return Sqp(self._oracle, constraints, x, self._loss_u).iterates(max_iterations)
+        return Sqp(self._oracle, constraints, x, self._expected_loss).iterates(max_iterations)
 
     def run(
         self, optimize: Callable[[Array], Iterates]

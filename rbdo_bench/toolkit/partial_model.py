@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Array
 from ..metering.oracle import Oracle
 from .box import Box
-from .constraints import breaches, restored
+from .constraints import Constraints
 
 # The harness's margin, in every mode, for an analysis that crashed at such a design.
 _NO_ANSWER = -1.0
@@ -66,9 +66,9 @@ def _within_constraints(oracle: Oracle, x: Array) -> Array:
     """Return a design near `x` that meets the deterministic constraints; `x` if none is found."""
 
     def meets(design: Array) -> bool:
-        return bool(np.all(breaches(oracle, design) <= 0))
+        return bool(np.all(Constraints(oracle).violations(design) <= 0))
 
-    if meets(near := restored(oracle, x)):
+    if meets(near := Constraints(oracle).project(x)):
         return near
     # Newton's steps leave catalogue entries alone, and can stall.
     box = Box.whole(oracle)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from .constraints import breaches
-from .loss import loss_samples, mean_loss
-from .reliability import Reliability
+from .constraints import Constraints
+from .loss import ExpectedLoss
+from .reliability import BudgetedEstimator
 
 # A population method assesses a thousand designs or so; their losses get a fifth of the calls.
 _CALLS_A_LOSS_SAMPLE = 5000
@@ -48,13 +48,15 @@ class DesignAssessor:
 
     def __init__(
         self,
-        reliability: Reliability,
+        reliability: BudgetedEstimator,
         rng: np.random.Generator,
         common_random_numbers: bool = False,
     ) -> None:
         self.reliability, self.oracle = reliability, reliability.oracle
         self._stream = int(rng.integers(2**63)) if common_random_numbers else rng
-        self._loss_u = loss_samples(self.oracle, rng, self.oracle.budget // _CALLS_A_LOSS_SAMPLE)
+        self._expected_loss = ExpectedLoss.sampled(
+            self.oracle, rng, self.oracle.budget // _CALLS_A_LOSS_SAMPLE
+        )
 
     def least_objective(self, x: Array) -> float:
         """Return a free lower bound: the cost, or -inf given a loss, which may be negative."""
@@ -63,8 +65,10 @@ class DesignAssessor:
     def __call__(self, x: Array, samples: int) -> AssessedDesign:
         oracle = self.oracle
         found = self.reliability.estimate(x, self._stream, samples)
-        objective = oracle.cost(x) + mean_loss(oracle, x, self._loss_u)
-        excess = np.concatenate([[0.0], breaches(oracle, x), found.pf - oracle.target_pf])
+        objective = oracle.cost(x) + self._expected_loss(x)
+        excess = np.concatenate(
+            [[0.0], Constraints(oracle).violations(x), found.pf - oracle.target_pf]
+        )
         sure = [tail for tail, pf in zip(found.tails, found.pf, strict=False) if pf == 1]
         return AssessedDesign(
             x,

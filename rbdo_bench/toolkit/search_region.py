@@ -10,9 +10,8 @@ from ..arrays import Array
 from ..metering.oracle import Oracle
 from .augmented import AugmentedSample
 from .box import Box
-from .explicit import loss_model
-from .loss import loss_samples
-from .reliability import IRRELEVANT, Reliability
+from .loss import ExpectedLoss
+from .reliability import BudgetedEstimator
 
 # Rejection sampling gives up below this rate of acceptance, or with too few points for a shape.
 _RAREST, _FEWEST_POINTS = 1 / 200, 20
@@ -99,16 +98,16 @@ class SearchRegion(Box):
     def costs(self, rng: np.random.Generator) -> Array:
         """Return the cost at each point, with the expected loss as a fitted quadratic."""
         oracle = self.oracle
-        u = loss_samples(oracle, rng, oracle.budget // (500 * oracle.n_design))
-        loss = loss_model(oracle, self, rng, u)
+        expected_loss = ExpectedLoss.sampled(oracle, rng, oracle.budget // (500 * oracle.n_design))
+        loss = expected_loss.quadratic(self, rng)
         return np.array([oracle.cost(x) + (loss(x) if loss else 0.0) for x in self.points])
 
     def failures(
         self, rng: np.random.Generator, calls: float, samples: int | None
     ) -> list[AugmentedSample]:
         """Simulate for about `calls`, unless `samples` a level are prescribed."""
-        oracle, subset = self.oracle, Reliability(self.oracle, "subset")
-        min_pf = IRRELEVANT * subset.typical_pf
+        oracle, subset = self.oracle, BudgetedEstimator(self.oracle, "subset")
+        min_pf = subset.min_pf
         # All constraints but one may be far under their targets, and so take more levels.
         deeper = oracle.effort("subset", min_pf).calls / subset.calls_per_sample
         overrun = deeper - (deeper - 1) / len(oracle.target_pf)

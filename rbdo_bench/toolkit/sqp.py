@@ -11,8 +11,8 @@ from ..arrays import Array
 from ..metering.oracle import Oracle
 from ..model.unconfirmed import Unconfirmed
 from .box import Box
-from .constraints import breaches, equalities, restored
-from .loss import mean_loss, mean_loss_and_gradient
+from .constraints import Constraints
+from .loss import ExpectedLoss
 
 # Values that must be >= 0, and a function for their design gradients and the standard deviations of
 # their rounding errors, which may not be needed.
@@ -33,16 +33,21 @@ _STILL = 1e-3
 
 
 class Sqp:
-    """Minimizes cost + mean loss over `loss_u`, with `slack` and the deterministic constraints met.
+    """Minimizes cost + `expected_loss`, with `slack` and the deterministic constraints met.
 
     It works in the unit box, with each function divided by the length of its gradient, so units do
     not matter. No design is analysed twice. `x` is the latest iterate.
     """
 
     def __init__(
-        self, oracle: Oracle, slack: Callable[[Array], Slack], x: Array, loss_u: Array
+        self, oracle: Oracle, slack: Callable[[Array], Slack], x: Array, expected_loss: ExpectedLoss
     ) -> None:
-        self.x, self._oracle, self._box, self._loss_u = x, oracle, Box.whole(oracle), loss_u
+        self.x, self._oracle, self._box, self._expected_loss = (
+            x,
+            oracle,
+            Box.whole(oracle),
+            expected_loss,
+        )
         self._slack = functools.cache(lambda *s: slack(self._design(s)))
         self._slopes = functools.cache(lambda *s: self._slack(*s)[1]())
         self._values = functools.cache(self._evaluate)
@@ -61,7 +66,7 @@ class Sqp:
                 found = self._slsqp(first, scale, accuracy, allowed)
                 if np.isfinite(found.x).all():
                     s = np.clip(found.x, 0, 1)
-                self.x = restored(self._oracle, self._design(s))
+                self.x = Constraints(self._oracle).project(self._design(s))
                 yield self.x
                 path.append(s)
                 stalled = len(path) > _STALL and np.ptp(path[-_STALL:], axis=0).max() < accuracy
@@ -70,7 +75,7 @@ class Sqp:
             else:
                 return self.x, Unconfirmed(f"still moving after {max_iterations} iterations")
             if np.abs(s - first).max() < max(_STILL, met):
-                exact = breaches(self._oracle, self.x)
+                exact = Constraints(self._oracle).violations(self.x)
                 if np.any(self._values(*s)[1:] < -met * scale[1:]) or np.any(exact > 0):
                     return self.x, Unconfirmed("no feasible design was within reach")
                 # On rounded values SLSQP's line search fails at the solution.
@@ -90,7 +95,7 @@ class Sqp:
     def _slsqp(self, start: Array, scale: Array, accuracy: float, iterations: int) -> Any:
         # Deterministic constraints are judged strictly, so rounding must leave them met.
         inside = np.zeros(len(scale))
-        equal = equalities(self._oracle)
+        equal = Constraints(self._oracle).equalities
         inside[1 : 1 + len(equal)] = np.where(equal, -_GAP, _ACCURACY)
 
         def values(s: Array) -> Array:
@@ -120,11 +125,11 @@ class Sqp:
 
     def _evaluate(self, *s: float) -> Array:
         oracle, x = self._oracle, self._design(s)
-        objective = oracle.cost(x) + mean_loss(oracle, x, self._loss_u)
+        objective = oracle.cost(x) + self._expected_loss(x)
         return np.concatenate([[objective], -oracle.constraints(x), self._slack(*s)[0]])
 
     def _differentiate(self, *s: float) -> Array:
         oracle, x = self._oracle, self._design(s)
-        objective = oracle.cost_gradient(x) + mean_loss_and_gradient(oracle, x, self._loss_u)[1]
+        objective = oracle.cost_gradient(x) + self._expected_loss.with_gradient(x)[1]
         rows = [objective, -oracle.constraints_jacobian(x), self._slopes(*s)[0]]
         return np.asarray(np.vstack(rows) * self._box.width)

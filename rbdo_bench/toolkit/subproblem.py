@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..metering.oracle import Oracle
 from .catalogues import FEW_VARIABLES, best_entries
-from .constraints import breaches, equalities, on_equalities
+from .constraints import Constraints
 from .convex import ConvexApproximation, reciprocal_origin
 from .dual import solve_dual
 
@@ -121,7 +121,7 @@ class ConvexSubproblem:
         moved by no more than `tolerance`, a share of the ranges. If it never does, the best
         solution on the way is returned.
         """
-        x, held, ranges = self.x, ~equalities(oracle), oracle.upper - oracle.lower
+        x, held, ranges = self.x, ~Constraints(oracle).equalities, oracle.upper - oracle.lower
         if not len(held):
             return oracle.snap(self.solve(oracle.catalogues))
         tried = []
@@ -134,12 +134,18 @@ class ConvexSubproblem:
             whole = replace(self, constraints=self.constraints.stacked(known))
             new = oracle.snap(whole.solve(oracle.catalogues))
             # Convex models of an equality's halves leave no room: hold the half that first breaks.
-            broken = equalities(oracle) & (breaches(oracle, new) > 0) & (done == 0)
-            held, previous, x = held | broken, x, on_equalities(oracle, new)
+            broken = (
+                Constraints(oracle).equalities
+                & (Constraints(oracle).violations(new) > 0)
+                & (done == 0)
+            )
+            held, previous, x = held | broken, x, Constraints(oracle).onto_equalities(new)
             if broken.any():
                 x = self.x
                 continue
-            breach = np.max(breaches(oracle, x) - 1e-9 * np.abs(jacobian) @ ranges, initial=0.0)
+            breach = np.max(
+                Constraints(oracle).violations(x) - 1e-9 * np.abs(jacobian) @ ranges, initial=0.0
+            )
             if np.all(np.abs(x - previous) <= (1e-7 if breach else tolerance) * ranges):
                 return x
             tried.append((breach, self.value(x), x))

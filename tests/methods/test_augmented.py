@@ -9,9 +9,9 @@ from scipy import integrate, special
 
 import rbdo_bench as rb
 from rbdo_bench.metering.meter import Meter
-from rbdo_bench.toolkit import AugmentedSample
+from rbdo_bench.toolkit import AugmentedSample, ExpectedLoss
 from rbdo_bench.toolkit.box import Box
-from rbdo_bench.toolkit.explicit import loss_model, solve_explicit
+from rbdo_bench.toolkit.explicit import solve_explicit
 
 CATALOGUE = [0.0, 0.2, 0.3, 1.0]
 
@@ -145,7 +145,7 @@ def test_failure_cost_loss_and_limits():
         loss=lambda x, z, g: (x[1] - 3) ** 2 + z[:, 0],
     )
     box = Box.whole(oracle)
-    loss = loss_model(oracle, box, np.random.default_rng(0), np.ones((2, 1)))
+    loss = ExpectedLoss(oracle, np.ones((2, 1))).quadratic(box, np.random.default_rng(0))
     x = solve_explicit(oracle, box, [lambda x: -x[0]], loss=loss)
     assert x == pytest.approx([4, 2.5], rel=1e-3)
     x = solve_explicit(oracle, box, [], loss=loss, limits=[lambda x: 2 - x[0]])

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import ndtri
 
 import rbdo_bench as rb
-from rbdo_bench.toolkit.constraints import breaches, equalities, on_equalities
+from rbdo_bench.toolkit import Constraints
 
 from ..toys import oracle_for
 
@@ -46,14 +46,14 @@ def beam(constraints, width=None):
     ids=["spelt differently", "no room", "a band", "repeated and constant"],
 )
 def test_which_constraints_are_equalities(constraints, expected):
-    assert equalities(oracle_for(beam(constraints))).tolist() == expected
+    assert Constraints(oracle_for(beam(constraints))).equalities.tolist() == expected
 
 
 def test_a_projection_moves_continuous_variables_alone():
     oracle = oracle_for(beam(RULES["curved"][0], rb.Discrete("width", [1.0, 1.3, 2.0])))
-    x = on_equalities(oracle, np.array([1.3, 4.0]))
+    x = Constraints(oracle).onto_equalities(np.array([1.3, 4.0]))
     assert x == pytest.approx([1.3, 1.69], abs=1e-9)
-    assert np.all(breaches(oracle, x) <= 0)
+    assert np.all(Constraints(oracle).violations(x) <= 0)
 
 
 @pytest.mark.parametrize("rule", RULES)

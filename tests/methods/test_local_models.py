@@ -7,10 +7,8 @@ import scipy
 import rbdo_bench as rb
 from rbdo_bench.methods.exponential import secant_slopes
 from rbdo_bench.methods.line_search import feasible_direction, fit_quadratic
-from rbdo_bench.methods.threshold import shifted_threshold
-from rbdo_bench.toolkit.local_models import log_levels, log_slopes
-from rbdo_bench.toolkit.move_limits import adapted
-from rbdo_bench.toolkit.reliability import Reliability
+from rbdo_bench.methods.threshold import ShiftedThreshold
+from rbdo_bench.toolkit import BudgetedEstimator, LogPfModel
 
 METHODS = ["exponential", "exponential:coefficients=sensitivity", "line-search", "threshold"]
 BETA = -scipy.special.ndtri(1e-3)
@@ -50,8 +48,8 @@ def test_secants_are_those_of_the_exact_log_pf_also_at_a_bound():
     x = np.array([8.0, 0.0])
 
     def task(oracle):
-        reliability = Reliability(oracle, "form")
-        levels = log_levels(oracle, reliability.estimate(x, 0, 2))
+        reliability = BudgetedEstimator(oracle, "form")
+        levels = LogPfModel(oracle, x, reliability.estimate(x, 0, 2)).values
         return secant_slopes(reliability, x, levels, np.array([0.6, 0.3]), 0, 2)
 
     here = log_ndtr(-8 / 3)
@@ -61,23 +59,24 @@ def test_secants_are_those_of_the_exact_log_pf_also_at_a_bound():
 
 def test_a_shifted_threshold_gives_the_pf_of_other_designs():
     x, n = np.array([2.0, 2.0]), 200_000
-    found = with_oracle(plane(), lambda o: o.estimate(x, "mc", 0, gradient=True, samples=n))
-    model = shifted_threshold(x, found.tails[0], found.margin_gradient[0], np.log(found.pf[0]))
+    model = with_oracle(
+        plane(), lambda o: ShiftedThreshold(o, x, o.estimate(x, "mc", 0, gradient=True, samples=n))
+    )
     for other in np.array([[2.0, 2.0], [0.0, 1.0], [3.0, 3.0], [5.0, 1.0]]):
         exact = log_ndtr(-(other[0] + 2 * other[1]) / 3)
         # Chords between the quantiles miss a normal law by up to 0.04, here and at the centre.
-        assert model(other) == pytest.approx(exact, abs=4 / np.sqrt(n * np.exp(exact)) + 0.04)
+        assert model(other)[0] == pytest.approx(exact, abs=4 / np.sqrt(n * np.exp(exact)) + 0.04)
 
 
 @pytest.mark.parametrize("value", [-4.0, 8.0])
 def test_estimates_of_0_and_1_still_point_to_safety(value):
     def task(oracle):
         near, far = (
-            oracle.estimate([share * value] * 2, "mc", 0, gradient=True, samples=200)
-            for share in (0.9, 1.0)
+            LogPfModel(oracle, x, oracle.estimate(x, "mc", 0, gradient=True, samples=200))
+            for x in (np.full(2, 0.9 * value), np.full(2, value))
         )
-        assert near.pf[0] == far.pf[0] == (value < 0)
-        return log_levels(oracle, far) - log_levels(oracle, near), log_slopes(oracle, far)[0]
+        assert near.estimate.pf[0] == far.estimate.pf[0] == (value < 0)
+        return far.values - near.values, far.slopes[0]
 
     change, slopes = with_oracle(plane(), task)
     assert change[0] * value < 0
@@ -106,11 +105,6 @@ def test_feasible_directions(excess, slope, expected):
     room = np.tile([-2.0, 2.0], (2, 1))
     v = feasible_direction(np.array([1.0, 0]), np.array([excess]), np.array([slope]), room)
     assert v == pytest.approx(expected, abs=1e-6)
-
-
-def test_move_limits_tighten_on_turning_and_widen_when_they_bind():
-    new = adapted(np.ones(4), np.array([-1, 1, 0.5, 1]), np.ones(4), np.array([2, 2, 2, 1.2]))
-    assert new == pytest.approx([0.5, 1.5, 1, 1.2])
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -4,7 +4,7 @@ from scipy import linalg, optimize, stats
 
 import rbdo_bench as rb
 from rbdo_bench.methods.operator_norm import _log_norms
-from rbdo_bench.toolkit.relaxation import relaxed
+from rbdo_bench.toolkit import interpolate_catalogues
 
 from ..toys import oracle_for, ramp
 from .test_augmented import CATALOGUE, oracle_of
@@ -79,7 +79,7 @@ def test_a_catalogue_gives_its_least_safe_entry():
 
 
 def test_relaxation_interpolates_between_catalogue_entries():
-    between = relaxed(oracle_of(), lambda x: x**2)
+    between = interpolate_catalogues(oracle_of(), lambda x: x**2)
     for b in np.linspace(CATALOGUE[0], CATALOGUE[-1], 13):
         expected = [9, np.interp(b, CATALOGUE, np.square(CATALOGUE))]
         assert between(np.array([3.0, b])) == pytest.approx(expected)

@@ -5,9 +5,8 @@ from scipy import integrate, special, stats
 import rbdo_bench as rb
 from rbdo_bench.methods.partition import _first_subspaces
 from rbdo_bench.methods.partition.subspaces import binned_fit
+from rbdo_bench.toolkit import BudgetedEstimator
 from rbdo_bench.toolkit.box import Box
-from rbdo_bench.toolkit.last_check import last_check
-from rbdo_bench.toolkit.reliability import Reliability
 
 from ..toys import BETA, oracle_for, ramp
 
@@ -67,8 +66,8 @@ def test_subspaces_nest_and_the_last_cut_is_at_the_target(lower, target):
     [(0.05, True, True), (-0.5, True, False), (1, True, False), (1, False, True)],
 )
 def test_the_last_check_objects_to_unsafe_and_to_wasteful_designs(shift, binding, confirmed):
-    reliability, rng = Reliability(oracle_for(ramp()), "subset"), np.random.default_rng(0)
-    verdict = last_check(reliability, np.array([BETA + shift]), rng, None, np.array([binding]))
+    reliability, rng = BudgetedEstimator(oracle_for(ramp()), "subset"), np.random.default_rng(0)
+    verdict = reliability.confirm(np.array([BETA + shift]), rng, None, np.array([binding]))
     assert (verdict is None) == confirmed
 
 

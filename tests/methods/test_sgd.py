@@ -6,7 +6,7 @@ import rbdo_bench as rb
 from rbdo_bench.methods.reproductions.de import reproduce
 from rbdo_bench.methods.sgd.failure_density import FailureDensity
 from rbdo_bench.methods.sgd.penalty import constraint_gradient, mini_batch
-from rbdo_bench.toolkit.constraints import restored
+from rbdo_bench.toolkit import Constraints
 
 from ..toys import BETA, oracle_for, ramp
 from .test_ce_and_sao import PROBLEMS, pair
@@ -52,7 +52,7 @@ def test_only_broken_constraints_are_penalized():
 
 def test_a_design_is_restored_along_a_bound():
     oracle = oracle_for(pair(constraints=lambda x: 8 - x[0] - x[1]))
-    assert restored(oracle, np.array([1.0, 6.0])) == pytest.approx([2, 6])
+    assert Constraints(oracle).project(np.array([1.0, 6.0])) == pytest.approx([2, 6])
 
 
 def test_descent_finds_the_minimum_of_the_penalized_objective():

@@ -9,9 +9,8 @@ from scipy import stats
 import rbdo_bench as rb
 from rbdo_bench.methods.aims import independence_chain
 from rbdo_bench.methods.tmcmc import Transition, subset_points
-from rbdo_bench.toolkit import Annealing, TemperedSample
+from rbdo_bench.toolkit import Annealing, BudgetedEstimator, TemperedSample
 from rbdo_bench.toolkit.tempering import _cooling_step
-from rbdo_bench.toolkit.verdicts import Verdicts
 
 from ..toys import BETA, oracle_for, ramp
 from .test_ce_and_sao import PROBLEMS
@@ -89,7 +88,7 @@ def test_the_first_phase_is_uniform_on_the_feasible_set(name):
     )
     moments = []
     for rng in np.random.default_rng(0).spawn(12):
-        annealing = Annealing(Verdicts(oracle_for(problem), exact), rng, 60, 2)
+        annealing = Annealing(BudgetedEstimator(oracle_for(problem), exact), rng, 60, 2)
         sample = SAMPLERS.get(name, SAMPLERS["tmcmc"])(rng)
         stages = annealing.feasible_points(sample, 0.5)
         if name == "subset":
@@ -105,7 +104,9 @@ def test_the_first_phase_is_uniform_on_the_feasible_set(name):
 
 def test_uneven_catalogue_entries_get_equal_shares():
     problem = ramp(design=[rb.Discrete("x", [1, 1.1, 8])], reference=None)
-    annealing = Annealing(Verdicts(oracle_for(problem), "mc"), np.random.default_rng(0), 4, 2)
+    annealing = Annealing(
+        BudgetedEstimator(oracle_for(problem), "mc"), np.random.default_rng(0), 4, 2
+    )
     designs = [annealing.design(np.array([u]))[0] for u in np.linspace(0, 1, 6)]
     assert designs == [1, 1, 1.1, 1.1, 8, 8]
 
@@ -114,7 +115,7 @@ def test_caution_fails_only_designs_within_that_many_standard_errors():
     def rough(oracle, x, rng):
         return rb.Estimate(x[0] * 1e-4, 0.2)
 
-    verdicts = Verdicts(oracle_for(ramp()), rough, caution=2)
+    verdicts = BudgetedEstimator(oracle_for(ramp()), rough, caution=2)
     safe, doubtful = (verdicts.estimate(np.array([x]), 0, 2).pf[0] for x in (6.5, 7.0))
     assert safe == pytest.approx(6.5e-4)
     assert doubtful == pytest.approx(7e-4 * np.exp(2 * np.sqrt(np.log(1.04))))

@@ -7,8 +7,7 @@ from rbdo_bench.methods.tmcmc import Transition
 from rbdo_bench.methods.tmcmc.proposals import MixedWalk
 from rbdo_bench.methods.tmcmc.surrogate import Kriged
 from rbdo_bench.testing import check_method
-from rbdo_bench.toolkit import TemperedSample
-from rbdo_bench.toolkit.verdicts import Verdicts
+from rbdo_bench.toolkit import BudgetedEstimator, TemperedSample
 
 from ..toys import BETA, oracle_for, ramp
 from .test_tempering import assert_mean
@@ -58,7 +57,7 @@ def test_a_collapsed_population_still_proposes_neighbours_and_far_entries():
 def test_samples_are_allotted_by_need():
     def calls(x, **changes):
         oracle = oracle_for(ramp(**changes))
-        Verdicts(oracle, "mc", by_need=True).estimate(np.array([x]), 0, 160_000)
+        BudgetedEstimator(oracle, "mc", by_need=True).estimate(np.array([x]), 0, 160_000)
         return oracle.calls
 
     assert calls(1.0) == calls(6.0) == 10_000

@@ -7,7 +7,7 @@ import numpy as np
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import discrete_inputs, equalities, restored
+from rbdo_bench.toolkit import Constraints, discrete_inputs
 
 from ..search import Refuted, Search
 from .calls import Calls, InfiniteMarginError, OutOfCallsError
@@ -15,11 +15,15 @@ from .continuation import Continuation
 from .model import RESERVED_STEPS, Model
 from .steps import Limit, Stepper
 
+# Fewer variables are better served by sampling, and each input costs calls at every calibration.
 _FEWEST_VARIABLES, _MOST_INPUTS, _LARGEST_TARGET = 21, 60, 0.2
 # A descent has stalled once so many steps together change the objective by less than this share.
 _WINDOW, _STALLED = 8, 3e-4
 _MOST_STEPS, _SETTLING_STEPS = 200, 25
+# Fresh lines correct the model after each descent; if so many corrections fail, it is wrong.
 _ROUNDS = 6
+# Multiples of the model's uncertainty to aim beyond: if a step is analysed, and if it is not.
+_CHECKED_CAUTION, _UNCHECKED_CAUTION = 1.2, 2.0
 
 
 def suits(oracle: rb.Oracle) -> bool:
@@ -30,7 +34,7 @@ def suits(oracle: rb.Oracle) -> bool:
         and oracle.n_design >= _FEWEST_VARIABLES
         and oracle.n_random <= _MOST_INPUTS
         and bool(oracle.target_pf.max() <= _LARGEST_TARGET)
-        and not equalities(oracle).any()  # convex models leave no room within one
+        and not Constraints(oracle).equalities.any()  # convex models leave no room within one
         and not discrete_inputs(oracle).size
     )
 
@@ -38,14 +42,19 @@ def suits(oracle: rb.Oracle) -> bool:
 def search(oracle: rb.Oracle, rng: np.random.Generator, start: Array) -> Search:
     """Descend on the margins' quantiles, and go on until fresh lines confirm every Pf."""
     stepper = Stepper(oracle)
-    run = _Run(oracle, Model(Calls(oracle), rng, stepper.scale), stepper, restored(oracle, start))
+    run = _Run(
+        oracle,
+        Model(Calls(oracle), rng, stepper.scale),
+        stepper,
+        Constraints(oracle).project(start),
+    )
     yield run.x
     try:
         return (yield from run.optimize(rng))
     except InfiniteMarginError:
         return Refuted("a margin is infinite, so it cannot be interpolated in the inputs")
     except (OutOfCallsError, rb.BudgetExhausted):
-        yield run.retreat()
+        yield run.safe_fallback()
         return rb.Unconfirmed("the budget ran out, so the design errs on the safe side")
 
 
@@ -63,23 +72,23 @@ class _Run:
             feasible = yield from self._descend()
             if not feasible:
                 return rb.Unconfirmed("found no design that meets every constraint")
-            verdict = self.model.confirm(self.x)
-            if verdict.safe and verdict.tight and verdict.precise:
+            check = self.model.confirm(self.x)
+            if check.safe and check.tight and check.precise:
                 return None
-            if verdict.safe and (verdict.tight or round_ == _ROUNDS - 1):
+            if check.safe and (check.tight or round_ == _ROUNDS - 1):
                 return rb.Unconfirmed("Pf could not be pinned down, so the design errs to safety")
             self.stepper.release()
-        yield self.retreat()
+        yield self.safe_fallback()
         return Refuted("fresh lines keep contradicting the failure probability of the model")
 
     def _spread(self, rng: np.random.Generator) -> None:
         """Follow the continuation, on a part of the budget."""
         model = self.model
-        continuation = Continuation(self.oracle, rng, model.calls.spare // (4 * model.step_price))
+        continuation = Continuation(self.oracle, rng, model.calls.spare // (4 * model.step_calls))
         while continuation.left > 0:
             of_loss, limits = model.linearize(self.x)
             of_cost = self.oracle.cost_gradient(self.x)
-            gradient = of_cost + continuation.surcharge(self.x, of_cost) + of_loss
+            gradient = of_cost + continuation.cost_shift(self.x, of_cost) + of_loss
             self.x = self.stepper.step(self.x, gradient, limits)
 
     def _descend(self) -> Generator[Array, None, bool]:
@@ -90,7 +99,7 @@ class _Run:
             of_loss, limits = self.model.linearize(self.x)
             gradient = self.oracle.cost_gradient(self.x) + of_loss
             feasible = self.stepper.admissible(self.x) and all(
-                limit.surplus >= -limit.tolerance for limit in limits
+                limit.slack >= -limit.tolerance for limit in limits
             )
             if feasible:
                 yield self.x
@@ -107,8 +116,8 @@ class _Run:
         yield self.x
         return False
 
-    def retreat(self) -> Array:
-        """Spend the reserve on reaching a design that is safe beyond the model's doubt."""
+    def safe_fallback(self) -> Array:
+        """Spend the reserve on reaching a design that is safe beyond the model's uncertainty."""
         model, stepper = self.model, self.stepper
         if model.analysed is None:
             return self.x
@@ -116,18 +125,18 @@ class _Run:
         stepper.release()
         for _ in range(3 * RESERVED_STEPS):
             x, limits = model.analysed
-            if stepper.admissible(x) and all(m.surplus >= m.doubt for m in limits):
+            if stepper.admissible(x) and all(m.slack >= m.uncertainty for m in limits):
                 return x
             if not model.calibrated:
                 break
             gradient = self.oracle.cost_gradient(x) + model.rough_loss_gradient()
             try:
-                model.limits(stepper.step(x, gradient, _tightened(limits, 1.2)))
+                model.limits(stepper.step(x, gradient, _tightened(limits, _CHECKED_CAUTION)))
             except (OutOfCallsError, rb.BudgetExhausted, InfiniteMarginError):
                 break
-        # No analysis will check this leap, and its model is hopeful about large changes.
-        return stepper.leap(x, _tightened(limits, 2.0))
+        # No analysis will check this step, and its model is hopeful about large changes.
+        return stepper.unchecked_step(x, _tightened(limits, _UNCHECKED_CAUTION))
 
 
-def _tightened(limits: list[Limit], doubts: float) -> list[Limit]:
-    return [replace(limit, least=limit.least + doubts * limit.doubt) for limit in limits]
+def _tightened(limits: list[Limit], factor: float) -> list[Limit]:
+    return [replace(limit, least=limit.least + factor * limit.uncertainty) for limit in limits]

@@ -1,4 +1,4 @@
-"""The calls of the `adjoint` strategy, with a few held back for a retreat to a safe design."""
+"""The calls of the `adjoint` strategy, with a few held back to reach a safe design."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import balanced_normals
+from rbdo_bench.toolkit import latin_hypercube_normals
 
 
 class OutOfCallsError(Exception):
@@ -32,7 +32,7 @@ class Calls:
 
     def __init__(self, oracle: rb.Oracle) -> None:
         self.oracle, self.reserve = oracle, 0
-        self.gradient_price = 1  # of a row, as last charged
+        self.gradient_calls = 1  # of a row, as last charged
 
     @property
     def spare(self) -> int:
@@ -51,10 +51,10 @@ class Calls:
         return self.oracle.analyse(x, u).loss
 
     def slopes(self, x: Array, u: Array, constraint: int) -> Slopes:
-        self._afford(len(u) * self.gradient_price)
+        self._afford(len(u) * self.gradient_calls)
         before = self.oracle.calls
         found = self.oracle.gradients(x, u, constraint)
-        self.gradient_price = (self.oracle.calls - before) // len(u)
+        self.gradient_calls = (self.oracle.calls - before) // len(u)
         assert found.margin_gradient is not None
         margins = found.g.min(axis=1) if self.oracle.system else found.g[:, constraint]
         of_loss = np.zeros((len(u), len(x))) if found.loss_gradient is None else found.loss_gradient
@@ -73,6 +73,6 @@ def _finite(margins: Array) -> Array:
 
 def cubature(rng: np.random.Generator, pairs: int, inputs: int) -> Array:
     """Draw `pairs` >= `inputs` points and their opposites, whose mean is exact for cubics."""
-    left, _, right = np.linalg.svd(balanced_normals(rng, pairs, inputs), full_matrices=False)
+    left, _, right = np.linalg.svd(latin_hypercube_normals(rng, pairs, inputs), full_matrices=False)
     half = np.sqrt(pairs) * left @ right
     return np.concatenate([half, -half])

@@ -7,7 +7,7 @@ import numpy as np
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import ConvexApproximation, ConvexSubproblem, reciprocal_origin, restored
+from rbdo_bench.toolkit import Constraints, ConvexApproximation, ConvexSubproblem, reciprocal_origin
 
 # The distance to a variable's asymptote, as a share of its size: first, least and most.
 _FIRST, _LEAST, _MOST = 0.5, 1e-3, 3.0
@@ -18,6 +18,7 @@ _MOVE = 0.3
 # A step mends a violation by at most this share of what its move limits allow. Pushing every
 # variable to its limit would forget which of them matter.
 _TIGHTENING = 0.5
+# Tangents to each quantile within one step; the next step mends what they miss.
 _CUTS = 5
 
 
@@ -25,7 +26,7 @@ _CUTS = 5
 class Limit:
     """`quantile(margins)[0] >= least`, within `tolerance`.
 
-    `quantile` also returns its slopes in the margins. It may itself be off by `doubt`.
+    `quantile` also returns its slopes in the margins. It may itself be off by `uncertainty`.
     """
 
     margins: Array
@@ -33,10 +34,10 @@ class Limit:
     quantile: Callable[[Array], tuple[float, Array]]
     least: float
     tolerance: float
-    doubt: float
+    uncertainty: float
 
     @property
-    def surplus(self) -> float:
+    def slack(self) -> float:
         return self.quantile(self.margins)[0] - self.least
 
 
@@ -72,24 +73,20 @@ class Stepper:
         low = np.maximum(self._oracle.lower, x - np.minimum(move, reach / 2))
         high = np.minimum(self._oracle.upper, x + move)
         new = self._solve(x, gradient, limits, x - reach, (low, high), _TIGHTENING)
-        new = restored(self._oracle, new)  # beyond the constraints the model may have no answer
+        new = Constraints(self._oracle).project(
+            new
+        )  # beyond the constraints the model may have no answer
         course = (new - x) * self._last
         factor = np.select([course > 0, course < 0], [_GROW, _SHRINK], 1.0)
         self._reach, self._last = np.clip(self._reach * factor, _LEAST, _MOST), new - x
         return new
 
-    def leap(self, x: Array, limits: Sequence[Limit]) -> Array:
+    def unchecked_step(self, x: Array, limits: Sequence[Limit]) -> Array:
         """Return a design that meets the limits on a cautious model, without move limits."""
         oracle, reach = self._oracle, _FIRST * self.scale(x) / 2
         box = np.maximum(oracle.lower, x - reach / 10), oracle.upper
         new = self._solve(x, oracle.cost_gradient(x), limits, x - reach, box, 1.0)
-        for _ in range(30):
-            if self.admissible(new):
-                break
-            reach = self.scale(new)
-            box = np.maximum(oracle.lower, new - reach / 2), oracle.upper
-            new = self._solve(new, np.zeros(len(x)), [], new - reach, box, 1.0)
-        return new
+        return restored(oracle, new)
 
     def _solve(
         self,
@@ -115,7 +112,9 @@ class Stepper:
                     continue
                 cut = model.combined(weights[None])
                 if not attempt:
-                    goals[j] = min(limit.least, value + tightening * _attainable(cut, x, box))
+                    lowest = ConvexSubproblem(cut, cut.combined(np.zeros((0, 1))), x, *box).solve()
+                    attainable = (cut(x) - cut(lowest))[0]
+                    goals[j] = min(limit.least, value + tightening * attainable)
                 rows = rows.stacked(cut.shifted(weights @ margins + goals[j] - value))
             if attempt and len(rows) == before:
                 break
@@ -134,10 +133,3 @@ class Stepper:
                 return values, jacobian
         self._tangent = x, values, self._oracle.constraints_jacobian(x)
         return values, self._tangent[2]
-
-
-def _attainable(row: ConvexApproximation, x: Array, box: tuple[Array, Array]) -> float:
-    """Return by how much one function can fall within the box."""
-    direct, reciprocal = row.direct[0], row.reciprocal[0]
-    ratio = np.divide(reciprocal, direct, out=np.full(len(x), np.inf), where=direct > 0)
-    return float(row(x)[0] - row(np.clip(row.origin + np.sqrt(ratio), *box))[0])

@@ -7,7 +7,7 @@ import scipy
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import GaussianMixture, balanced_normals, systematic_resample
+from rbdo_bench.toolkit import GaussianMixture, latin_hypercube_normals, systematic_resample
 
 from .rates import Overlap, owners_of, traits
 
@@ -77,7 +77,7 @@ class Proposal:
         """Draw equally many samples for each entry of `chosen`, which are constraints."""
         shares = np.full(len(chosen), 1 / len(chosen))
         mixture = GaussianMixture(shares, self.means[chosen], self.widths[chosen] ** 2)
-        normals = balanced_normals(rng, count, self.means.shape[1])
+        normals = latin_hypercube_normals(rng, count, self.means.shape[1])
         u = mixture.transform((np.arange(count) + 0.5) / count, normals)
         return u, np.log(np.maximum(mixture.weights(u), 1e-300))
 

@@ -9,7 +9,7 @@ import scipy
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import balanced_normals
+from rbdo_bench.toolkit import latin_hypercube_normals
 
 from .parameters import Proposal
 from .rates import LEAST_STD, log_crossings, owners_of
@@ -33,7 +33,7 @@ def log_weights(
     Each costs a call, and with uncertain parameters another for its impulse responses.
     """
     parameters, logs = proposal.draw(rng, count, j)
-    shares = scipy.special.ndtr(balanced_normals(rng, count, 3))
+    shares = scipy.special.ndtr(latin_hypercube_normals(rng, count, 3))
     size = 1 if oracle.n_parameters else _BATCH
     for first in range(0, count, size):
         rows = slice(first, first + size)

@@ -8,14 +8,7 @@ import scipy
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import (
-    Box,
-    PartialModel,
-    discrete_inputs,
-    loss_model,
-    loss_samples,
-    solve_explicit,
-)
+from rbdo_bench.toolkit import Box, ExpectedLoss, PartialModel, discrete_inputs, solve_explicit
 
 from .draws import margins
 from .proposals import FEW_INPUTS, Clusters
@@ -73,9 +66,9 @@ def count_failures(
         at, u, weights, failed = (a[~np.repeat(lost, repeats)] for a in (at, u, weights, g <= 0))
         seen.append((at, failed * weights[:, None]))
         fits = _fit_in(box, *map(np.concatenate, zip(*seen[-12:], strict=True)))
-        loss_u = loss_samples(oracle, rng, size // (16 * len(x) + 8))
-        affordable = len(loss_u) * (4 * len(x) + 2) < oracle.remaining
-        loss = loss_model(oracle, box, rng, loss_u) if affordable else None
+        expected_loss = ExpectedLoss.sampled(oracle, rng, size // (16 * len(x) + 8))
+        affordable = len(expected_loss.u) * (4 * len(x) + 2) < oracle.remaining
+        loss = expected_loss.quadratic(box, rng) if affordable else None
         x = solve_explicit(oracle, box, [fit.log_pf for fit in fits], loss=loss, start=x)
         errors = np.array([fit.error(x) for fit in fits])
         raised = [fit.raised(max(2.5 * e - 0.09, 0)) for fit, e in zip(fits, errors, strict=True)]

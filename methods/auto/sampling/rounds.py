@@ -6,7 +6,7 @@ import numpy as np
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import balanced_normals, discrete_inputs
+from rbdo_bench.toolkit import discrete_inputs, latin_hypercube_normals
 
 from .descent import Descent, descend
 from .draws import SURE, TailSampler, margins
@@ -248,7 +248,7 @@ class Rounds:
         count = max(min(_FINE_SCENARIOS if fine else _ROUGH_SCENARIOS, affordable), 4)
         counts = np.where(undecided, count, min(count, _ROUGH_SCENARIOS // 2))
         scenarios = [self._scenarios(j, size) for j, size in enumerate(counts.tolist())]
-        loss_u = balanced_normals(self.rng, count * has_loss, oracle.n_random)
+        loss_u = latin_hypercube_normals(self.rng, count * has_loss, oracle.n_random)
         if fine and oracle.n_design <= FEW_VARIABLES:  # more steps would only follow the noise
             calls = min(calls, 4 * calls_per_sample(oracle) * (counts.sum() + len(loss_u)))
         tolerance = 5e-4 if fine else 3e-3

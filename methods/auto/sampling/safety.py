@@ -8,7 +8,7 @@ import scipy
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import on_equalities, rounding
+from rbdo_bench.toolkit import Constraints
 
 from .draws import margins
 from .subproblem import Model
@@ -39,8 +39,7 @@ def aim_and_errors(oracle: rb.Oracle, model: Model, x: Array) -> tuple[float, Ar
 
 def meets_constraints(oracle: rb.Oracle, x: Array) -> bool:
     """Say whether the deterministic constraints hold, up to rounding."""
-    values = oracle.constraints(x)
-    return bool(np.all(values <= 0) or np.all(values <= rounding(oracle, x)))
+    return Constraints(oracle).met(x)
 
 
 def looks_safe(oracle: rb.Oracle, rng: np.random.Generator, x: Array) -> bool:
@@ -61,7 +60,7 @@ def safest_design(
     """
     calls = min(calls, 800)
     designs = [*known, oracle.upper, oracle.lower, *oracle.random_designs(rng, 200)]
-    designs = [on_equalities(oracle, x) for x in designs]
+    designs = [Constraints(oracle).onto_equalities(x) for x in designs]
     designs = [x for x in designs if meets_constraints(oracle, x)] or list(known)
     designs = sorted(designs[: int(np.clip(calls // 6, 3, 100))], key=oracle.cost, reverse=True)
     if calls < len(designs):

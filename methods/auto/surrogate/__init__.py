@@ -5,19 +5,20 @@ import scipy
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import Box, balanced_normals, discrete_inputs
+from rbdo_bench.toolkit import Box, discrete_inputs, latin_hypercube_normals
 
 from ..search import Followed, Refuted, Search
-from .checks import Audit, surprised_far_out
-from .descent import NEGLIGIBLE, descend, matters, premium
+from .checks import Audit, finds_unforeseen_failure
+from .descent import NEGLIGIBLE, descend, extra_cost, matters
+from .fallback import on_the_safe_side
 from .inputs import copula_factor
 from .limits import Limit, assess
 from .models import Analyses, Models
-from .retreat import on_the_safe_side
-from .rivals import COARSE, challenge
+from .multistart import COARSE, multistart
 from .steps import Program, Proposal
 from .tails import Draws, radius_of
 
+# With more, kriging needs more supports than its cubic cost allows.
 _MOST_VARIABLES = _MOST_INPUTS = 20
 # The share of the objective that two standard errors may be worth at the end.
 _FINE = 0.004
@@ -25,7 +26,16 @@ _FINE = 0.004
 _LOCAL = 0.08
 # The most fresh calls for one limit, in each attempt at confirming.
 _AUDITS = (8, 32, 128, 512)
-_MOST_SURPRISES, _MOST_NODES = 3, 150
+# Searches for failure far from the limit state, while each finds some.
+_MOST_FAR_CHECKS = 3
+# Of branch and bound for the last design; earlier steps hardly go beyond a dive.
+_MOST_NODES = 150
+# The first move limits, as shares of the ranges: from the start, and from a coarse optimum.
+_WIDE, _NARROW = 0.5, 0.05
+# The standard error in ln Pf from sampling the last models: an eighth of what success allows.
+_SAMPLING_ERROR = 0.012
+# A correction of ln Pf beyond this calls for better models; at the last attempt, beyond the second.
+_LARGE_BIAS = (0.4, 1.5)
 # The inputs' laws are tabulated through the inverse of the copula's factor.
 _SINGULAR = 1e6
 
@@ -50,18 +60,18 @@ def search(oracle: rb.Oracle, rng: np.random.Generator, start: Array) -> Search:
 
 def _optimize(analyses: Analyses, draws: Draws, rng: np.random.Generator, start: Array) -> Search:
     models = Models(analyses)
-    best = yield from descend(models, draws, rng, start, 0.5, COARSE)
+    best = yield from descend(models, draws, rng, start, _WIDE, COARSE)
     yield best.x
-    x = (yield from challenge(models, draws, rng, best)).x
-    models, scouting = Models(analyses, _LOCAL), _MOST_SURPRISES
+    x = (yield from multistart(models, draws, rng, best)).x
+    models, far_checks = Models(analyses, _LOCAL), _MOST_FAR_CHECKS
     for most in _AUDITS:
         while True:
-            x = (yield from descend(models, draws, rng, x, 0.05, _FINE)).x
+            x = (yield from descend(models, draws, rng, x, _NARROW, _FINE)).x
             limits = _polished(models, draws, x)
-            if not (scouting and limits and surprised_far_out(models, rng, limits)):
+            if not (far_checks and limits and finds_unforeseen_failure(models, rng, limits)):
                 break
-            scouting -= 1
-        scouting = 0
+            far_checks -= 1
+        far_checks = 0
         if any(len(np.unique(g)) == 2 and g.min() <= 0 < g.max() for g in analyses.g.T):
             return Refuted("a margin only says pass or fail")
         if (final := _confirmed(models, rng, limits, x, most)) is not None:
@@ -74,7 +84,7 @@ def _first_analyses(oracle: rb.Oracle, rng: np.random.Generator, start: Array) -
     """Analyse the start and a Latin hypercube, with inputs out to the reliability index."""
     size = oracle.n_design + oracle.n_random
     count = max(min(2 * size + 2 + size**2 // 5, oracle.remaining // 2), 1)
-    designs, inputs = np.split(balanced_normals(rng, count, size), [oracle.n_design], axis=1)
+    designs, inputs = np.split(latin_hypercube_normals(rng, count, size), [oracle.n_design], axis=1)
     designs = np.vstack([start, Box.whole(oracle).designs(designs[1:])])
     radius = radius_of(1e-3 if "no_target" in oracle.features else min(*oracle.target_pf, 0.02))
     return Analyses(oracle, designs, radius * (2 * scipy.special.ndtr(inputs) - 1))
@@ -85,7 +95,7 @@ def _polished(models: Models, draws: Draws, x: Array) -> list[Limit]:
     oracle = models.analyses.oracle
     models.fit(x)
     for _ in range(3):
-        limits = assess(models, draws, x, noise=0.012)
+        limits = assess(models, draws, x, noise=_SAMPLING_ERROR)
         new = Program(oracle, limits).near(x, _LOCAL, _MOST_NODES).x
         shifts = [abs(limit.at(new)[0] - limit.excess) for limit in limits if limit.excess > -1]
         step = np.abs(new - x) / models.analyses.box.width
@@ -126,13 +136,13 @@ def _confirmed(
             if errors[i] > NEGLIGIBLE
             and matters(limits[i], limits[i].at(x)[0] + bias[i], errors[i])
         ]
-        shifted = np.abs(bias).max(initial=0.0) > (1.5 if last_attempt else 0.4) + 2 * errors.max(
-            initial=0.0
+        shifted = np.abs(bias).max(initial=0) > _LARGE_BIAS[last_attempt] + 2 * errors.max(
+            initial=0
         )
-        if shifted and premium(corrected, modelled) > 2 * _FINE:
+        if shifted and extra_cost(corrected, modelled) > 2 * _FINE:
             break  # the correction moves the design beyond what was checked
         last = count == _AUDITS[-1] and errors[pending].max(initial=0.0) < 0.07
-        if not pending or last or premium(best(bias + 2 * errors), corrected) <= _FINE:
+        if not pending or last or extra_cost(best(bias + 2 * errors), corrected) <= _FINE:
             # A Pf may be a tenth over its target; what that cannot absorb is held in reserve.
             reserves = bias + np.maximum(2.5 * errors - 0.08, 0)
             final = best(reserves, _MOST_NODES)
@@ -140,7 +150,7 @@ def _confirmed(
             for i, audit in audits.items():
                 reserves[i] += min(audit.errors.std(), 1.0) / 4
             safer = best(reserves, _MOST_NODES)
-            return safer if premium(safer, final) <= _FINE else final
+            return safer if extra_cost(safer, final) <= _FINE else final
         count *= 2
     for audit in audits.values():
         for rows, g in audit.batches[:5]:

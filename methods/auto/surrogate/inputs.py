@@ -6,8 +6,9 @@ import numpy as np
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import restored
+from rbdo_bench.toolkit import Constraints
 
+# The table covers this many standard deviations each way; interpolation errs by about 1e-4.
 _REACH, _PER_UNIT = 8, 32
 
 
@@ -15,7 +16,10 @@ def copula_factor(oracle: rb.Oracle) -> Array:
     """Recover the copula's factor: each input's gradient at the origin, scaled to length 1."""
     axes, factor = np.eye(oracle.n_random), np.zeros((oracle.n_random,) * 2)
     # A law that has no spread at the start may have one elsewhere.
-    for x in (oracle.start, restored(oracle, oracle.snap((oracle.lower + oracle.upper) / 2))):
+    for x in (
+        oracle.start,
+        Constraints(oracle).project(oracle.snap((oracle.lower + oracle.upper) / 2)),
+    ):
         ahead, behind = (oracle.to_physical(x, step * axes) for step in (1e-3, -1e-3))
         slopes, missing = (ahead - behind).T, ~factor.any(axis=1)
         lengths = np.linalg.norm(slopes, axis=1, keepdims=True)

@@ -9,11 +9,11 @@ import scipy
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import Box, relaxed
+from rbdo_bench.toolkit import Box, interpolate_catalogues
 
 from .limits import Limit
 
-# Prices of violating a deterministic and a modelled constraint, all gradients having length 1.
+# Penalties for violating a deterministic and a modelled constraint, all gradients having length 1.
 _PENALTIES = np.array([1e3, 30.0])
 _INSIDE, _MET = 1e-8, 1e-6
 _WIDENED = 0.3
@@ -44,7 +44,9 @@ class Program:
         def exact(x: Array) -> Array:
             return np.concatenate([[oracle.cost(x)], oracle.constraints(x).clip(-1e30, 1e30)])
 
-        self._exact = relaxed(oracle, exact) if "discrete" in oracle.features else exact
+        self._exact = (
+            interpolate_catalogues(oracle, exact) if "discrete" in oracle.features else exact
+        )
         self._count = len(oracle.constraints(oracle.start))
 
     def solve(self, start: Array, box: Box, nodes: int = 4) -> Proposal:
@@ -111,18 +113,18 @@ class Program:
         for limit, reserve in zip(self._limits, self._reserves, strict=True):
             (excess, gradient), aim = limit.at(design(s)), limit.aim
             excess, gradient = excess + reserve, gradient * box.width
-            if aim.price:
+            if aim.failure_cost:
                 # Beyond Pf = 1 the risk goes on along its tangent, which still points to safety.
                 log_pf = excess + np.log(aim.target)
-                values[0] += aim.price * (np.exp(min(log_pf, 0)) + max(log_pf, 0))
-                slopes[0] = slopes[0] + aim.price * np.exp(min(log_pf, 0)) * gradient
+                values[0] += aim.failure_cost * (np.exp(min(log_pf, 0)) + max(log_pf, 0))
+                slopes[0] = slopes[0] + aim.failure_cost * np.exp(min(log_pf, 0)) * gradient
             if aim.target < 1:
                 values.append(excess)
                 slopes.append(gradient)
         return np.array(values), np.array(slopes)
 
     def _descend(self, start: Array, lower: Array, upper: Array, scales: Array) -> Proposal:
-        """Run SLSQP, with a priced slack on each group of constraints so that it cannot fail."""
+        """Run SLSQP, with a penalized slack on each group of constraints so that it cannot fail."""
         size, last = len(start), {}
         groups = np.repeat(np.eye(2), [self._count, len(scales) - 1 - self._count], axis=0)
 
