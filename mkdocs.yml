@@ -20,6 +20,11 @@ nav:
       - performance.md
   - The benchmark:
       - rules.md
+      - Suites:
+          - Overview: suites.md
+          - suites/linear-dynamic.md
+          - suites/nonlinear-dynamic.md
+          - suites/large.md
       - Problems:
           - Overview: problems.md
           - problems/two-bar-truss.md

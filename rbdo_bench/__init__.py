@@ -34,6 +34,8 @@ from .plugins.registry import (
     problem,
 )
 from .plugins.specs import get_estimator, get_method, get_problem
+from .plugins.suite import Suite
+from .plugins.suites import list_suites, register_suite, suite
 from .runs import Result, estimate, solve
 from .scoring.score import Score
 from .scoring.verifier import verify
@@ -60,6 +62,7 @@ __all__ = [
     "Result",
     "Score",
     "Study",
+    "Suite",
     "Tail",
     "Unconfirmed",
     "by_name",
@@ -73,14 +76,17 @@ __all__ = [
     "list_estimators",
     "list_methods",
     "list_problems",
+    "list_suites",
     "load",
     "lognormal",
     "method",
     "normal",
     "per_row",
     "problem",
+    "register_suite",
     "shootout",
     "solve",
+    "suite",
     "verify",
     "weibull",
 ]

@@ -36,6 +36,7 @@ from .plugins.specs import (
     get_method,
     get_problem,
     obstacle,
+    problem_for,
 )
 from .recommendations import Recommendation as Recommendation
 from .recommendations import Status, follow
@@ -164,7 +165,8 @@ def solve(
     method
         By default the one that picks its own strategy and has no settings.
     seed
-        The repetition; the same seed in a shoot-out gives the same run.
+        The repetition; the same seed in a shoot-out gives the same run. For a generated problem
+        that is given by name, it also picks the instance, as it does in `verify`.
     budget, max_designs, time_limit
         Limits on the calls, on the distinct designs and on the method's seconds.
     verify, verifier_calls
@@ -185,7 +187,7 @@ def solve(
     conditions = Conditions(
         budget, black_box, starts, max_designs, time_limit, verify, verifier_calls
     )
-    chosen = get_problem(problem)
+    chosen = problem_for(problem, seed)
     entrant = get_method(METHODS.default() if method is None else method, **settings)
     result, malformed = run_method(chosen, entrant, seed, conditions)
     if malformed:

@@ -5,7 +5,7 @@ import rbdo_bench as rb
 from rbdo_bench.studies.merge import merged
 
 from .studies.in_process import in_process  # noqa: F401
-from .toys import BETA, fixed, ramp
+from .toys import fixed, ramp
 
 
 def stored(folder, x=4.0, name="m", seeds=(0,), problem=None, **options):
@@ -41,7 +41,7 @@ def test_budgets_and_black_boxes_are_other_runs(tmp_path):
         ({"starts": "random"}, "method 'm' on problem 'ramp' .* starts"),
         ({"max_designs": 3, "budget": 10}, "max_designs"),
         ({"name": "n", "problem": exact(cost=lambda x: 2 * x[0])}, "'ramp' .* problem_code"),
-        ({"problem": exact(reference=rb.Reference(BETA + 1))}, "reference"),
+        ({"problem": exact(gaps=(0.02, 0.05, 0.1))}, "gaps"),
     ],
 )
 def test_runs_made_differently_are_never_pooled(tmp_path, change, cause):

@@ -16,9 +16,12 @@ from ..plugins.entries import Algorithm, Entry, ProblemFamily
 from ..plugins.registry import ENTRY_ATTRIBUTE, ESTIMATORS, METHODS, PROBLEMS, Registry
 from ..plugins.settings import REQUIRED
 from ..plugins.specs import find, get_estimator, get_method, get_problem
+from ..plugins.suite import Suite
+from ..plugins.suites import list_suites, suite
 from ..scoring.verifier import verify
 from .matrix import print_matrix, skipped_pairs
 from .output import JsonFlag, print_json, print_table, printable
+from .suites import print_suite, suite_facts
 
 _REGISTRIES: dict[str, Registry[Any]] = {
     "problems": PROBLEMS,
@@ -28,13 +31,17 @@ _REGISTRIES: dict[str, Registry[Any]] = {
 
 
 def list_all(as_json: JsonFlag = False) -> None:
-    """List the problems, methods and estimators, and which method runs on which problem."""
+    """List the suites, problems, methods and estimators, and which method runs on which problem."""
     listing = {
         kind: [{"name": name, "summary": registry.get(name).summary} for name in registry.names()]
         for kind, registry in _REGISTRIES.items()
     }
     listing["limit_states"] = [
         {"name": name, "summary": entry.summary} for name, entry in LIMIT_STATES.items()
+    ]
+    listing["suites"] = [
+        {"name": each.name, "summary": f"{each.description} Version {each.version}.".strip()}
+        for each in map(suite, list_suites())
     ]
     skipped = skipped_pairs()
     if as_json:
@@ -55,11 +62,18 @@ def describe(
     name: Annotated[str, typer.Argument(help="NAME[:key=value,...] or FILE.py::NAME.")],
     as_json: JsonFlag = False,
 ) -> None:
-    """Describe a problem, a method, an estimator or a limit state."""
+    """Describe a suite, a problem, a method, an estimator or a limit state."""
     with redirect_stdout(sys.stderr):
         facts = _facts(name)
     if as_json:
         print_json(facts)
+        return
+    if "members" in facts:
+        print_suite(facts)
+        if name in PROBLEMS.names():
+            print(
+                f"\nIts generator and settings: rbdo-bench describe {facts['members'][0]['name']}"
+            )
         return
     print(f"{printable(facts.pop('name'))} ({facts.pop('kind')})\n")
     print(*map(printable, facts.pop("description").splitlines()), "", sep="\n")
@@ -89,7 +103,12 @@ def _facts(spec: str) -> dict[str, Any]:
             "exact_pf": verify(limit_state, limit_state._start).pf[0],
             "source": SOURCE,
         }
+    # A user's problem keeps a name that a suite has too.
+    if spec in list_suites() and (spec not in PROBLEMS.names() or PROBLEMS.get(spec).instances):
+        return suite_facts(suite(spec))
     found = find(spec) if "::" in spec else _registered(spec.partition(":")[0])
+    if isinstance(found, Suite):
+        return suite_facts(found)
     entry = getattr(found, ENTRY_ATTRIBUTE, found)
     if isinstance(entry, Problem | ProblemFamily):
         settings = _settings(entry) if isinstance(entry, Entry) else {}
@@ -112,7 +131,7 @@ def _facts(spec: str) -> dict[str, Any]:
 def _registered(name: str) -> Any:
     known = {n: registry for registry in reversed(_REGISTRIES.values()) for n in registry.names()}
     if name not in known:
-        raise unknown("name", name, [*known, *LIMIT_STATES])
+        raise unknown("name", name, [*known, *LIMIT_STATES, *list_suites()])
     return known[name].get(name)
 
 
@@ -145,6 +164,7 @@ def _problem_facts(problem: Problem) -> dict[str, Any]:
         "failure_modes": problem.modes,
         "target_pf": None if problem._targets is None else problem._targets.tolist(),
         "features": [FEATURES[name] for name in sorted(problem.features)],
+        "tags": list(problem.tags),
         "capabilities": [CAPABILITIES[name] for name in sorted(problem.capabilities)],
         "verified": "exactly" if problem.exact_pf else "by sampling",
         "allowed_gaps": list(problem.gaps),

@@ -7,12 +7,14 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
+from ..plugins.specs import get_problem
+from ..plugins.suites import suite as find_suite
 from ..storage.records import Record
 from ..studies.merge import merged
-from ..studies.published import entry, read_leaderboard
+from ..studies.published import entry, read_leaderboard, suite_entry
 from ..studies.study import Study
 from .options import JobsOption, SchedulerOption, TierOption, check_tier, default_jobs
-from .output import print_table
+from .output import print_table, printable
 from .playing import INTERRUPTED, played
 from .report import write_page
 from .summary import warn_of_trouble
@@ -33,6 +35,9 @@ def leaderboard(
     part: Annotated[
         list[str] | None, typer.Option(help="Only this kind of problem, as in static; repeatable.")
     ] = None,
+    suite: Annotated[
+        list[str] | None, typer.Option(help="Only this suite, as in classic; repeatable.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(help="Folder for your runs, and for report.html.")
     ] = None,
@@ -43,11 +48,22 @@ def leaderboard(
 ) -> int:
     """Rank the shipped methods by their stored runs, and yours by running it likewise."""
     check_tier(tier)
-    parts, entries = read_leaderboard().chosen(part or ()), []
+    board, suites, entries = read_leaderboard(), [find_suite(name) for name in suite or ()], []
+    stored = {s.name: [p.name for p in board.parts.values() if p.suite == s.name] for s in suites}
+    names = [*(part or ()), *(name for each in stored.values() for name in each)]
+    parts = board.chosen(names) if names or not suites else []
+    unplayed = [each for each in suites if not stored[each.name]]
     if method:
         if out is None:
             raise InputError("say where your runs are to be stored, with --out DIR")
-        entries = [entry(p, method, out, seeds, jobs=jobs, scheduler=scheduler) for p in parts]
+        where = {"jobs": jobs, "scheduler": scheduler}
+        entries = [entry(p, method, out, seeds, **where) for p in parts]
+        entries += [suite_entry(each, method, out, seeds, **where) for each in unplayed]
+    elif unplayed:
+        raise InputError(
+            f"no runs are stored for the suite {unplayed[0].name!r}: "
+            "rank methods on it with -m METHOD --out DIR"
+        )
     own: list[Record] = []
     for keys in entries:
         if (made := played({"jobs": default_jobs()} | keys, keys["out"].name)) is None:
@@ -55,6 +71,14 @@ def leaderboard(
         own += made._records
     study = merged([*(p.folder for p in parts), *(keys["out"] for keys in entries)])
     _print_ranking(study, tier, {record["method"] for record in own})
+    for each in suites:
+        ranked = len({get_problem(member).name for member in each} & set(study.runs["problem"]))
+        if ranked < len(each):
+            print(
+                printable(
+                    f"The stored runs cover {ranked} of the {len(each)} problems of {each.name}."
+                )
+            )
     if own:
         warn_of_trouble(Study(own))
     if out is not None:

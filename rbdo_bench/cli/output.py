@@ -4,6 +4,7 @@ import json
 import math
 import sys
 import textwrap
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -65,16 +66,39 @@ def figure(value: float | None, style: str) -> str:
     return "-" if value is None or math.isnan(value) else format(value, style)
 
 
+class _TimeLeft:
+    """Says how long the rest will take, at the pace since the first report."""
+
+    def __init__(self) -> None:
+        self._first: tuple[int, float] | None = None
+        self.elapsed = 0.0
+
+    def __call__(self, done: int, total: int) -> str:
+        self._first = before, began = self._first or (done, time.monotonic())
+        self.elapsed = time.monotonic() - began
+        if not before < done < total:
+            return ""
+        seconds = self.elapsed / (done - before) * (total - done)
+        if seconds >= 5400:
+            return f"about {seconds / 3600:.1f} h left"
+        return (
+            f"about {seconds / 60:.0f} min left" if seconds >= 90 else f"about {seconds:.0f} s left"
+        )
+
+
 @contextmanager
 def progress_bar(what: str) -> Iterator[Callable[[int, int], None]]:
-    """Yield a function of (done, total): a bar on a terminal, else a line for each tenth."""
+    """Yield a function of (done, total): a bar on a terminal, else a line now and then."""
+    time_left = _TimeLeft()
     if not sys.stderr.isatty():
         shown = set()
 
         def report(done: int, total: int) -> None:
-            if (tenth := 10 * done // total) not in shown and done:
-                shown.add(tenth)
-                warn(f"{what}: {done}/{total}")
+            left = time_left(done, total)
+            marks = {("tenth", 10 * done // total), ("minute", int(time_left.elapsed // 60))}
+            if done and not marks <= shown:
+                shown.update(marks)
+                warn(f"{what}: {done}/{total}{left and ', '}{left}")
 
         yield report
         return
@@ -85,7 +109,10 @@ def progress_bar(what: str) -> Iterator[Callable[[int, int], None]]:
         progress.BarColumn(),
         progress.MofNCompleteColumn(),
         progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.fields[left]}"),
     )
     with progress.Progress(*columns, console=console.Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(what, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+        task = bar.add_task(what, total=None, left="")
+        yield lambda done, total: bar.update(
+            task, completed=done, total=total, left=time_left(done, total)
+        )

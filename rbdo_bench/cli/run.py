@@ -29,6 +29,9 @@ def run(
     method: Annotated[
         list[str] | None, typer.Option("--method", "-m", help="Written like a problem; repeatable.")
     ] = None,
+    suite: Annotated[
+        str | None, typer.Option(help="NAME or FILE.py::NAME: its problems and its conditions.")
+    ] = None,
     seeds: Annotated[
         int | None, typer.Option(help="Repetitions of each pair; 5 by default.")
     ] = None,
@@ -57,7 +60,8 @@ def run(
     """Play a shoot-out. With no options, a quick one on two of the papers' problems."""
     keys: dict[str, Any] = {"jobs": default_jobs()} | specify(
         study_file,
-        problems=problem or (None if study_file else _quick(PROBLEMS)),
+        suite=suite,
+        problems=problem or (None if study_file or suite is not None else _quick(PROBLEMS)),
         methods=method or (None if study_file else _quick(METHODS)),
         seeds=seeds,
         budget=[count(text, "--budget") for text in budget] if budget else None,
@@ -82,7 +86,10 @@ def _show(study: Study, rank_by: str, as_json: bool, out: Path | None) -> int:
     if any(record["problem"] not in malformed for record in study._records):
         if as_json:
             summary = study.summary(rank_by).to_dict("records")
-            print_json({"summary": summary, "runs": study.runs.to_dict("records")})
+            print_json(
+                {"summary": summary, "runs": study.runs.to_dict("records")}
+                | ({"suites": study.suites} if study.suites else {})
+            )
         else:
             print_summary(study, rank_by)
         warn_of_trouble(study)

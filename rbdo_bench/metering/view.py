@@ -16,7 +16,7 @@ from .meter import Meter
 def _without_answers(problem: Problem) -> Problem:
     """Copy the problem, less all that a method could grade itself with or recognise it by."""
     blind = copy.copy(problem)
-    for name in ("reference", "exact_pf", "exact_loss", "verifier"):
+    for name in ("reference", "exact_pf", "exact_loss", "verifier", "_instance", "_family"):
         object.__setattr__(blind, name, None)
     for name in ("name", "description"):
         object.__setattr__(blind, name, "")

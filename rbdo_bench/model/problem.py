@@ -136,6 +136,9 @@ class Problem:
     _start: Array = field(init=False)
     _targets: Array | None = field(init=False)
     _failure_costs: Array = field(init=False)
+    # For one of a family of instances: its number, and what builds the others unless it is fixed.
+    _instance: int | None = field(init=False, default=None)
+    _family: Any = field(init=False, default=None)
 
     def __post_init__(self) -> None:
         check_types(self)

@@ -79,12 +79,24 @@ class ProblemFamily(Entry):
 
     instances: bool = False
 
-    def build(self) -> Problem:
-        problem = self.function(**self.settings)
+    def check_signature(self) -> Self:
+        if self.instances and self.defaults.get("instance", 0) is not None:
+            raise InputError(f"problem {self.name!r} needs the setting instance: int | None = None")
+        return super().check_signature()
+
+    def build(self, instance: int = 0) -> Problem:
+        """Build the problem; of a family of instances, this one unless the settings name one."""
+        is_open = self.instances and self.settings.get("instance") is None
+        settings = {**self.settings, "instance": instance} if is_open else self.settings
+        problem = self.function(**settings)
         if not isinstance(problem, Problem):
             raise InputError(f"problem {self.name!r} must return an rb.Problem")
         description = problem.description or inspect.getdoc(self.function) or ""
-        return replace(problem, name=self.label, description=description)
+        built = replace(problem, name=self.label, description=description)
+        if self.instances:
+            object.__setattr__(built, "_instance", settings["instance"])
+            object.__setattr__(built, "_family", self if is_open else None)
+        return built
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from typing import Any
 from ..errors import InputError, describe, unknown
 from ..model.problem import Problem
 from .registry import ENTRY_ATTRIBUTE
+from .suite import Suite
 
 
 def load_file(path: Path) -> types.ModuleType:
@@ -44,7 +45,7 @@ def find_in_file(path: Path, name: str) -> Any:
     module = load_file(path)
     found: dict[str, Any] = {}
     for identifier, value in vars(module).items():
-        if isinstance(value, Problem):
+        if isinstance(value, Problem | Suite):
             found |= {value.name: value, identifier: value}
         elif isinstance(value, types.FunctionType):
             found[identifier] = value

@@ -52,6 +52,9 @@ class Registry(Generic[E]):
         """Return the name that the shipped package declares as its default."""
         return str(importlib.import_module(self.group).DEFAULT)
 
+    def shipped_module(self, name: str) -> Any:
+        return importlib.import_module(f"{self.group}.{name}")
+
     def _search_package(self) -> None:
         if not self._searched:
             self._searched = True

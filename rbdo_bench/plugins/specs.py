@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
-from ..errors import InputError
+from ..errors import InputError, whole_number
 from ..model.problem import Problem
 from . import settings as setting_rules
 from .entries import Entry, Estimator, Method
@@ -69,6 +69,19 @@ def get_problem(problem: ProblemSpec, /, **settings: Any) -> Problem:
     if settings:
         raise InputError(f"problem {found.name!r} has no settings, got {', '.join(settings)}")
     return found
+
+
+def repetition_of(problem: Problem, seed: int) -> Problem:
+    """Return what repetition `seed` runs: the problem itself, or that instance of its family."""
+    if problem._family is None or problem._instance == whole_number(seed, "seed", 0):
+        return problem
+    built: Problem = problem._family.build(seed)
+    return built
+
+
+def problem_for(problem: ProblemSpec, seed: int) -> Problem:
+    """Return a problem that is given as it is, and one that is named as a study would run it."""
+    return problem if isinstance(problem, Problem) else repetition_of(get_problem(problem), seed)
 
 
 def get_estimator(estimator: EstimatorSpec, /, **settings: Any) -> Estimator:

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -66,12 +65,19 @@ class Contest:
         """The tiers' cost gaps, in per cent."""
         return np.fromiter((100.0 * gap for gap in self.records[0]["gaps"]), float)
 
-    def gap(self, costs: Any) -> Array:
-        """Return costs in per cent above the reference or, without one, as they are."""
-        values: Array = np.array(costs, dtype=float)
-        if self.reference:
-            values = 100 * (values - self.reference) / abs(self.reference)
-        return values
+    @property
+    def has_instances(self) -> bool:
+        """Whether the runs are on several instances, each with its own optimum."""
+        return bool(self.rows["instance"].nunique() > 1)
+
+    @cached_property
+    def _references(self) -> dict[int, float]:
+        return dict(zip(self.rows["seed"], self.rows["reference_cost"], strict=True))
+
+    def gap(self, cost: float | None, run: Record) -> float:
+        """Return a cost in per cent above its run's reference or, without one, as it is."""
+        value, reference = np.nan if cost is None else cost, self._references[run["seed"]]
+        return 100 * (value - reference) / abs(reference) if self.reference else value
 
     def is_safe(self, checkpoint: Record) -> bool:
         return bool(checkpoint["safe"][TIERS.index(self.tier)])
@@ -89,7 +95,7 @@ class Contest:
         def merit(run: Record) -> tuple[bool, bool, float]:
             score, success = run["score"], (run["method"], run["budget"], run["seed"]) in successes
             safe = self.is_safe(score)
-            shortfall = score["cost"] if safe else score["pf_ratio"]
+            shortfall = self.gap(score["cost"], run) if safe else score["pf_ratio"]
             return not success, not safe, np.inf if shortfall is None else shortfall
 
         uneven = len({self.budgets[method] for method in scored}) > 1

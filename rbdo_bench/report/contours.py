@@ -39,7 +39,7 @@ def rebuilt(run: Record) -> Problem | None:
         return None
     entrant = Entrants("problem").enter(name)
     changed = same_code(run["provenance"].get("problem_code"), entrant.code) is False
-    return None if changed else entrant.built
+    return None if changed else entrant.in_repetition(run["seed"])
 
 
 def pf_grid(run: Record, lower: Array, upper: Array) -> Grid | None:

@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 from ..scoring.tiers import PF_FACTORS, TIERS
 from ..storage.judges import mixed_judges
 from ..storage.records import Record
+from ..storage.references import beaten_references
 from ..studies import statistics
 from ..studies.study import Study
 from ..writing import write_output
@@ -130,7 +131,8 @@ class _Report:
     ) -> list[tuple[str, Figure | None, str]]:
         if intervals.empty:
             return []
-        design, caption = designs.design(contest) or (None, "")
+        # The designs of different instances have nothing in common.
+        design, caption = (not contest.has_instances and designs.design(contest)) or (None, "")
         scale = " The cost axis is linear near 0 and logarithmic beyond." * bool(contest.reference)
         return [
             (
@@ -164,6 +166,8 @@ class _Report:
             "looks": self.looks,
             "developed_here": sorted(self.study._developed_here),
             "mixed_judges": mixed_judges(self.study._records),
+            "beaten": beaten_references(self.study._records),
+            "suites": self.study.suites,
             "modes": [self.overall(bool(black_box)) for black_box in modes],
             "problems": [self.problem(contests[key]) for key in sorted(contests)],
             "unscored": tables.unscored(self.runs),

@@ -48,11 +48,11 @@ def convergence(contest: Contest) -> Figure | None:
     if not entrants:
         return None
 
-    def track(history: list[dict[str, Any]]) -> Array:
-        calls = [max(point["calls"], 1) for point in history]
-        return np.column_stack([calls, contest.gap([point["cost"] for point in history])])
+    def track(run: dict[str, Any]) -> Array:
+        points = [(max(p["calls"], 1), contest.gap(p["cost"], run)) for p in run["history"]]
+        return np.reshape(points, (-1, 2))
 
-    tracks = [[track(run["history"]) for run in (e.median, *e.runs[:FAINT_RUNS])] for e in entrants]
+    tracks = [[track(run) for run in (e.median, *e.runs[:FAINT_RUNS])] for e in entrants]
     everything = np.concatenate([one for several in tracks for one in several])
     figure, axes = _cost_panel(contest, "Calls", everything[:, 1])
     logarithmic(axes, everything[:, 0])
@@ -87,7 +87,9 @@ def gap_against_pf(contest: Contest) -> Figure | None:
     if not contest.entrants:
         return None
     scores = [[run["score"] for run in entrant.runs] for entrant in contest.entrants]
-    gaps = [contest.gap([score["cost"] for score in several]) for several in scores]
+    gaps = [
+        np.array([contest.gap(r["score"]["cost"], r) for r in e.runs]) for e in contest.entrants
+    ]
     targeted = contest.records[0]["target_pf"] is not None
     across = "Verified Pf / target" if targeted else "Verified Pf"
     figure, axes = _cost_panel(contest, across, np.concatenate(gaps))

@@ -14,7 +14,7 @@ from ..metering.oracle import Oracle
 from ..model import objective
 from ..model.problem import Problem
 from ..model.validation import check_mode_count
-from ..plugins.specs import ProblemSpec, get_problem
+from ..plugins.specs import ProblemSpec, problem_for
 from ..streams import stream
 from ..threads import single_threaded
 from .evidence import Evidence
@@ -49,7 +49,7 @@ def verify(
     settle every tier, a Pf with a coefficient of variation of 1.7% counting as known. What is still
     open after `max_calls`, or after `time_limit` seconds, is "undecided".
     """
-    chosen = get_problem(problem)
+    chosen = problem_for(problem, seed)
     design, meter = (
         chosen._space.check(x),
         Meter(whole_number(max_calls, "the verifier's max_calls")),

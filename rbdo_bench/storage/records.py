@@ -32,7 +32,8 @@ def plain(value: Any) -> Any:
 
 def problem_record(problem: Problem) -> Record:
     """Return what a report needs to know of a problem without its code."""
-    space, reference = problem._space, problem.reference
+    # Each instance of a family has its own reference, which its runs hold.
+    space, reference = problem._space, None if problem._family else problem.reference
     design = (
         None if reference is None or reference.design is None else space.check(reference.design)
     )
@@ -45,6 +46,8 @@ def problem_record(problem: Problem) -> Record:
             "upper": space.upper,
             "discrete": len(space.discrete),
             "random_inputs": problem.n_random,
+            "tags": problem.tags,
+            "reference": reference and criteria(problem)["reference"],
             "reference_design": design,
             "reference_picture": picture_of(problem, design),
         }

@@ -64,6 +64,7 @@ def _parsed(text: bytes, fields: dict[str, type], path: Path) -> dict[str, Any]:
 def _completed(record: Record) -> Record:
     """Add what a record of format 1 lacks."""
     record.setdefault("verifier_version", 1)
+    record.setdefault("instance", None)
     if isinstance(record["score"], dict):
         record["score"].setdefault("notes", [])
     return record
@@ -110,6 +111,12 @@ class Store:
         names = header.get("developed_here", [])
         if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
             raise Damaged(f"developed_here in {self._header} must be a list of methods' names")
+        suites = header.get("suites", {})
+        if not isinstance(suites, dict) or not all(
+            isinstance(each, dict) and each.keys() >= {"version", "problems"}
+            for each in suites.values()
+        ):
+            raise Damaged(f"each of suites in {self._header} needs a version and problems")
         return header
 
     def set_header(self, header: Record) -> None:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from ..errors import InputError
 from ..model.problem import Problem
 from ..plugins.registry import ESTIMATORS, METHODS, PROBLEMS, is_shipped
-from ..plugins.specs import estimator_of, get_estimator, get_method, get_problem
+from ..plugins.specs import estimator_of, get_estimator, get_method, get_problem, repetition_of
 from ..storage.fingerprint import fingerprint
 from ..storage.sources import is_installed
 
@@ -31,6 +31,12 @@ class Entrant:
     built: Any
     code: str
     written: Written | None
+    _instances: dict[int, Problem] = field(default_factory=dict)
+
+    def in_repetition(self, seed: int) -> Problem:
+        if seed not in self._instances:
+            self._instances[seed] = repetition_of(self.built, seed)
+        return self._instances[seed]
 
     def entry(self, folder: Path) -> str | dict[str, Any]:
         """Return what names this in a study file that lies in `folder`."""
@@ -116,7 +122,9 @@ class Entrants:
 def _code(built: Any) -> str:
     if isinstance(built, Problem):
         named = built.verifier if isinstance(built.verifier, str) else None
-        return fingerprint(built, named and get_estimator(named))
+        # What only describes a problem, or its best design so far, leaves its runs valid.
+        bare = replace(built, reference=None, description="", tags=())
+        return fingerprint(built._family or bare, named and get_estimator(named))
     # Neither the order of settings nor spelling out a default changes a method.
     settings = dict(sorted({**built.defaults, **built.settings}.items()))
     return fingerprint(replace(built, settings=settings), estimator_of(built))

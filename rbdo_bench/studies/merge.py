@@ -8,7 +8,9 @@ from typing import Any
 from ..errors import InputError
 from ..storage.fingerprint import same_code
 from ..storage.records import Record, agree
+from ..storage.references import same_problem, with_common_references
 from ..storage.store import Store, identity, log
+from .resuming import differing_suites
 from .study import Study, load
 
 Folder = str | os.PathLike[str]
@@ -18,7 +20,7 @@ def _claims(record: Record) -> Iterator[tuple[str, Record]]:
     """Yield each name under which a run is pooled, with what its runs must have in common."""
     conditions = dict(record.get("provenance", {}))
     problem, method = f"problem {record['problem']!r}", f"method {record['method']!r}"
-    yield problem, {name: record[name] for name in ("reference", "target_pf", "gaps")}
+    yield problem, {name: record[name] for name in ("target_pf", "gaps")}
     if (code := conditions.pop("problem_code", None)) is not None:
         yield problem, {"problem_code": code}
     yield method, {"method_code": conditions.pop("method_code", None)}
@@ -42,10 +44,12 @@ def merged(folders: Folder | Iterable[Folder]) -> Study:
 
     A run that several folders hold is taken from the first.
     """
-    records: dict[tuple[object, ...], Record] = {}
+    records: list[Record] = []
+    suites: Record = {}
     problems: dict[str, Record] = {}
     known: dict[tuple[str, str], list[tuple[Folder, Any]]] = defaultdict(list)
-    doubts: set[str] = set()
+    firsts: dict[tuple[str, Any], Record] = {}
+    uncompared: set[str] = set()
     developed_here: set[str] = set()
     for folder in [folders] if isinstance(folders, str | os.PathLike) else folders:
         study = _opened(folder)
@@ -58,7 +62,7 @@ def merged(folders: Folder | Iterable[Folder]) -> Study:
                             continue
                         same = (same_code if key.endswith("_code") else agree)(fact, earlier)
                         if same is None:
-                            doubts.add(name)
+                            uncompared.add(name)
                         elif not same:
                             differing[key] = origin
                     if all(fact != earlier for _, earlier in known[name, key]):
@@ -70,13 +74,26 @@ def merged(folders: Folder | Iterable[Folder]) -> Study:
                         f"the runs of {name} {places} differ in {keys}, "
                         "so they cannot be pooled: read them apart, or rerun one set"
                     )
-            records.setdefault(identity(record), record)
+            first = firsts.setdefault((record["problem"], record["instance"]), record)
+            codes = [each["provenance"].get("problem_code") for each in (first, record)]
+            if not same_problem(first, record, None if None in codes else same_code(*codes)):
+                raise InputError(
+                    f"the runs of problem {record['problem']!r} in {folder} differ in reference "
+                    "from others by more than an improvement explains, so they cannot be pooled"
+                )
+        for difference in differing_suites(suites, study.suites):
+            raise InputError(f"{folder} cannot be pooled with the others: {difference}")
+        records += study._records
+        suites |= study.suites
         problems = {**study._problems, **problems}
         developed_here |= study._developed_here
-    if doubts:
+    if uncompared:
         log.warning(
             "the code of %s cannot be compared between these runs, which are of format 1 or use "
             "code that cannot be read; it is taken to be the same",
-            ", ".join(sorted(doubts)),
+            ", ".join(sorted(uncompared)),
         )
-    return Study(list(records.values()), problems, developed_here)
+    once: dict[tuple[object, ...], Record] = {}
+    for record in with_common_references(records, {}):
+        once.setdefault(identity(record), record)
+    return Study(list(once.values()), problems, developed_here, suites)

@@ -73,6 +73,7 @@ def record_of(task: Task, result: Result, malformed: bool = False) -> Record:
     record: Record = plain(
         {
             **task.identity,
+            "instance": task.problem._instance,
             "provenance": task.provenance,
             **criteria(task.problem),
             **outcome,

@@ -131,5 +131,7 @@ def plan(grids: Sequence[Grid], conditions: Conditions, checkpoints: int = 1) ->
             code = {"problem_code": problem.code, "method_code": method.code}
             for rung, seed in itertools.product(ladder, seeds):
                 key = (problem.name, method.name, seed, rung.budget, bool(rung.black_box))
-                tasks[key] = Task(problem.built, method.built, seed, rung, code, checkpoints)
+                tasks[key] = Task(
+                    problem.in_repetition(seed), method.built, seed, rung, code, checkpoints
+                )
     return Plan(tasks, problems.by_name, methods.by_name, conditions, checkpoints)

@@ -1,6 +1,7 @@
 """The leaderboard that ships with the package: its parts, and entering a method in them."""
 
 import dataclasses
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, unknown, whole_number
+from ..plugins.suite import Suite
 from ..storage.store import Store
 from .entrants import Entrants, Written
 from .study import specify
@@ -24,6 +26,7 @@ class Part:
     title: str
     settings: Mapping[str, Any] = field(default_factory=dict)
     not_run: Sequence[Mapping[str, str]] = ()
+    suite: str = ""
 
     @property
     def name(self) -> str:
@@ -81,6 +84,20 @@ def entry(
                 "give yours another name, or other settings"
             )
     keys = part.keys(methods=written, out=folder, **where)
+    return _with_most_seeds(keys, most_seeds)
+
+
+def suite_entry(
+    suite: Suite, methods: Sequence[str], out: Path, most_seeds: int | None = None, **where: Any
+) -> dict[str, Any]:
+    """Return the keys that run `methods` on a suite of which no runs are stored."""
+    folder = out / re.sub(r"[^\w-]", "_", suite.name)
+    return _with_most_seeds(
+        specify(None, suite=suite, methods=methods, out=folder, **where), most_seeds
+    )
+
+
+def _with_most_seeds(keys: dict[str, Any], most_seeds: int | None) -> dict[str, Any]:
     if most_seeds is not None:
         most = whole_number(most_seeds, "seeds")
         keys["grids"] = [dataclasses.replace(g, seeds=min(g.seeds, most)) for g in keys["grids"]]

@@ -13,7 +13,8 @@ from ..model.problem import Problem
 from ..runs import Conditions, Result, score_run
 from ..scoring import verifier
 from ..storage.fingerprint import same_code
-from ..storage.records import Record, agree, checkpoint, criteria, score_record
+from ..storage.records import Record, checkpoint, criteria, score_record
+from ..storage.references import same_problem
 from ..storage.store import Store, log
 from .entrants import Entrant, Entrants
 from .performing import _GRACE_SECONDS
@@ -29,7 +30,7 @@ def problems_of(
     given: Iterable[Any],
     held: Mapping[str, Entrant],
     store: Store | None,
-) -> dict[str, Problem]:
+) -> dict[str, Entrant]:
     """Return the records' problems: as `given`, as still `held`, or as the folder names them."""
     header, entrants = store.header() if store else {}, Entrants("problem")
     for spec in given:
@@ -48,15 +49,13 @@ def problems_of(
             )
         runs = [record for record in records if record["problem"] == name]
         _check_unchanged(found[name], runs, header.get("published") is True)
-    return {name: entrant.built for name, entrant in found.items()}
+    return found
 
 
 def _check_unchanged(problem: Entrant, runs: Sequence[Record], published: bool) -> None:
     same = {same_code(run["provenance"].get("problem_code"), problem.code) for run in runs}
-    now = criteria(problem.built)
-    if (False in same and not published) or not all(
-        agree(run[key], value) for run in runs for key, value in now.items()
-    ):
+    known = True if same == {True} else False if False in same and not published else None
+    if not all(same_problem(r, criteria(problem.in_repetition(r["seed"])), known) for r in runs):
         raise InputError(
             f"the problem {problem.name!r} has changed since its runs were made, "
             "so their designs cannot be scored on it: undo the change, or run the study anew"
@@ -66,10 +65,12 @@ def _check_unchanged(problem: Entrant, runs: Sequence[Record], published: bool) 
 
 
 def rescored(
-    records: Sequence[Record], problems: Mapping[str, Problem], jobs: int, scheduler: str | None
+    records: Sequence[Record], problems: Mapping[str, Entrant], jobs: int, scheduler: str | None
 ) -> Generator[Record, None, None]:
     """Yield each record as it is finished; unchanged, with a warning, if the verifier fails."""
-    work = [Job(_rescore, (problems[record["problem"]],), (record,)) for record in records]
+    work = [
+        Job(_rescore, (problems[r["problem"]].in_repetition(r["seed"]),), (r,)) for r in records
+    ]
     labels = [f"{r['method']!r} on {r['problem']!r}, seed {r['seed']}," for r in records]
     with closing(do_all(work, labels, jobs, scheduler)) as outcomes:
         for index, outcome in outcomes:

@@ -13,30 +13,32 @@ from ..errors import InputError
 from ..scoring import verifier
 from ..storage.fingerprint import same_code
 from ..storage.judges import ADVICE, judges
-from ..storage.records import Record, agree, criteria
+from ..storage.records import Record, criteria
+from ..storage.references import same_problem
 from ..storage.store import Store, identity, log
 from .plan import Plan, check_size, common_conditions
 
-_PACKAGES = ("rbdo-bench", "numpy", "scipy", "numba", "scikit-learn")
+_PACKAGES = ("rbdo-bench", "numpy", "scipy", "numba")
 _MARK = "# Written by rbdo-bench ({}). Rerun with: rbdo-bench run {}\n"
 
 
-def resume(store: Store, plan: Plan) -> list[Record]:
+def resume(store: Store, plan: Plan, suites: Record) -> list[Record]:
     """Return the plan's runs that are stored, having noted the plan in the folder."""
     damaged: list[Path] = []
     header, records, here = store.header(), store.records(damaged), environment()
     earlier = header.get("environments", []) if records else []
-    differences, doubts = _differences(plan, header, records)
+    differences, uncompared = _differences(plan, header, records)
+    differences += differing_suites(header.get("suites", {}), suites)
     if differences:
         raise InputError(
             f"{store.folder} holds runs that were made differently: {'; '.join(differences[:5])}. "
             "They are kept: undo the change, or choose another folder"
         )
-    if doubts:
+    if uncompared:
         log.warning(
             "the code of %s cannot be compared with that of the runs in %s, which are of format 1 "
             "or use code that cannot be read; it is taken to be unchanged",
-            ", ".join(doubts),
+            ", ".join(uncompared),
             store.folder,
         )
     for version in judges(records).keys() - {verifier.VERSION}:
@@ -54,6 +56,8 @@ def resume(store: Store, plan: Plan) -> list[Record]:
             log.warning("%s was begun with other versions or on another machine", store.folder)
         earlier = [*earlier, here]
     header |= {"environments": earlier, "checkpoints": plan.checkpoints}
+    if suites:
+        header["suites"] = header.get("suites", {}) | suites
     for kind, entrants in (("problem", plan.problems), ("method", plan.methods)):
         # An earlier spelling holds good only while there are runs to vouch for its code.
         vouched = {record[kind] for record in records}
@@ -65,6 +69,17 @@ def resume(store: Store, plan: Plan) -> list[Record]:
     store.set_header(header)
     _write_study_file(store, _study_file(rows, header, plan))
     return reused
+
+
+def differing_suites(earlier: Record, now: Record) -> list[str]:
+    """Say which of the suites of the same name are not the same."""
+    return [
+        f"the suite {name!r} was at version {was} and is now at {version}"
+        if (was := earlier[name]["version"]) != (version := now[name]["version"])
+        else f"the suite {name!r} has changed, but not its version"
+        for name in sorted(earlier.keys() & now.keys())
+        if earlier[name] != now[name]
+    ]
 
 
 def environment() -> Record:
@@ -95,7 +110,7 @@ def _differences(plan: Plan, header: Record, records: list[Record]) -> tuple[lis
         return f"{key} was {was} and is now {now}"
 
     found, conditions = set(), common_conditions(plan.conditions)
-    doubts, judged_by = set(), {name: criteria(each.built) for name, each in plan.problems.items()}
+    uncompared = set()
     if records and header.get("checkpoints", plan.checkpoints) != plan.checkpoints:
         found.add(changed("checkpoints", header["checkpoints"], plan.checkpoints))
     for record in records:
@@ -105,14 +120,13 @@ def _differences(plan: Plan, header: Record, records: list[Record]) -> tuple[lis
             if entrant := entrants.get(record[kind]):
                 same = same_code(stored.get(f"{kind}_code"), entrant.code)
                 if same is None:
-                    doubts.add(f"{kind} {entrant.name!r}")
-                if same is False or (kind == "problem" and not _holds(record, judged_by)):
+                    uncompared.add(f"{kind} {entrant.name!r}")
+                if kind == "problem":
+                    now = criteria(entrant.in_repetition(record["seed"]))
+                    same = same_problem(record, now, same)
+                if same is False:
                     found.add(f"the source code or data of the {kind} {entrant.name!r} has changed")
-    return sorted(found), sorted(doubts)
-
-
-def _holds(record: Record, judged_by: dict[str, Record]) -> bool:
-    return all(agree(record[key], value) for key, value in judged_by[record["problem"]].items())
+    return sorted(found), sorted(uncompared)
 
 
 def _grids(rows: Iterable[tuple[Any, ...]]) -> list[tuple[Any, ...]]:

@@ -9,14 +9,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from ..errors import InputError, unknown, whole_number
-from ..plugins.specs import MethodSpec, ProblemSpec
+from ..plugins.specs import MethodSpec, ProblemSpec, get_problem
+from ..plugins.suite import Suite
+from ..plugins.suites import conditions_of
+from ..plugins.suites import suite as find_suite
 from ..runs import DEFAULT_BUDGET, Conditions, Starts
 from ..storage.judges import ADVICE, mixed_judges
 from ..storage.records import Record, problem_record
+from ..storage.references import beaten_references, with_common_references
 from ..storage.store import Store, identity, log
 from .entrants import Entrant
 from .performing import perform_all
-from .plan import MOST_CHECKPOINTS, Grid, _listed, checkpoint_count, plan
+from .plan import MOST_CHECKPOINTS, Grid, Plan, _listed, checkpoint_count, plan
 from .resuming import resume
 
 if TYPE_CHECKING:
@@ -24,15 +28,25 @@ if TYPE_CHECKING:
 
 
 class Study:
-    """The runs of a shoot-out. `shootout` and `load` make one."""
+    """The runs of a shoot-out. `shootout` and `load` make one.
+
+    Attributes
+    ----------
+    suites
+        For each suite that it was played on, by name: its `version`, `problems` and conditions.
+    """
 
     def __init__(
         self,
         records: Sequence[Record],
         problems: Mapping[str, Record] | None = None,
         developed_here: Iterable[str] = (),
+        suites: Mapping[str, Record] | None = None,
     ) -> None:
-        self._records, self._problems = records, problems or {}
+        self._problems = {name: dict(problem) for name, problem in (problems or {}).items()}
+        stated = {name: problem.pop("reference", None) for name, problem in self._problems.items()}
+        self._records = with_common_references(records, stated)
+        self.suites = dict(suites or {})
         # The methods, with any settings, that were developed on these very problems.
         names, labels = set(developed_here), {record["method"] for record in records}
         self._developed_here = {m for m in labels if names & {m, m.partition(":")[0]}}
@@ -50,7 +64,7 @@ class Study:
         """A row per run."""
         from .tables import runs_table
 
-        return runs_table(self._records)
+        return runs_table(self._records, self._problems, self.suites)
 
     def summary(self, rank_by: str = "calls") -> "pd.DataFrame":
         """Return a row per problem and method: success rates, and medians over the runs.
@@ -105,15 +119,17 @@ class Study:
                     store.add(record)
                 if progress:
                     progress(done, len(old))
-        study = Study(list(records.values()), self._problems, self._developed_here)
+        scored = [records[identity(r)] | {"reference": r["reference"]} for r in self._records]
+        study = Study(scored, self._problems, self._developed_here, self.suites)
         study._store, study._entrants = self._store, self._entrants
         return study
 
 
 def shootout(
-    problems: ProblemSpec | Iterable[ProblemSpec] | os.PathLike[str],
+    problems: ProblemSpec | Iterable[ProblemSpec] | os.PathLike[str] | None = None,
     methods: MethodSpec | Iterable[MethodSpec] | None = None,
     *,
+    suite: str | Suite | None = None,
     seeds: int | Iterable[int] | None = None,
     budget: int | Iterable[int] | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -135,6 +151,9 @@ def shootout(
     ----------
     problems
         The problems, or the path of a study file, whose keys the other arguments then replace.
+    suite
+        A suite or its name, which supplies the problems and the conditions that are not given. A
+        suite passed as `problems` does the same.
     seeds
         The number of repetitions (5 by default), or the seeds themselves.
     budget
@@ -154,6 +173,7 @@ def shootout(
     )
     keys = specify(
         Path(cast("str", problems)) if is_file else None,
+        suite=problems if suite is None and isinstance(problems, Suite) else suite,
         problems=None if is_file else problems,
         methods=methods,
         seeds=seeds,
@@ -168,20 +188,30 @@ def shootout(
         verifier_calls=verifier_calls,
         checkpoints=checkpoints,
     )
-    return play(keys, progress or (lambda done, total: None))
+    study = play(keys, progress or (lambda done, total: None))
+    for sentence in beaten_references(study._records):
+        log.warning("%s", sentence)
+    return study
 
 
 def specify(file: Path | None, **arguments: Any) -> dict[str, Any]:
-    """Return a study's keys: the file's, replaced by the arguments that are not None."""
+    """Return a study's keys: the suite's, replaced by the file's and by arguments but None."""
     given = {key: value for key, value in arguments.items() if value is not None}
     if given.keys() >= {"jobs", "scheduler"}:
         raise InputError("give jobs or a scheduler, not both: a cluster has its own workers")
     keys: dict[str, Any] = asdict(Grid([], [], seeds=5, budget=DEFAULT_BUDGET, black_box=False))
+    written: dict[str, Any] = {}
     if file is not None:
         from .study_file import read_study_file
 
-        keys |= read_study_file(file)
+        written = read_study_file(file)
         given = {k: tuple(v) if isinstance(v, Iterator) else v for k, v in given.items()}
+    if (named := (written | given).get("suite")) is not None:
+        if "suite" in given:
+            written.pop("problems", None)
+        given["suite"] = chosen = find_suite(named)
+        keys |= conditions_of(chosen) | {"problems": chosen}
+    keys |= written
     others: list[dict[str, Any]] = keys.pop("also", [])
     grids = [keys | other | given for other in [{}, *others]]
     return grids[0] | {"grids": [Grid(*(grid[f.name] for f in fields(Grid))) for grid in grids]}
@@ -195,15 +225,19 @@ def play(keys: Mapping[str, Any], progress: Callable[[int, int], None]) -> Study
     checkpoints = keys.get("checkpoints", 1 if out is None else MOST_CHECKPOINTS)
     planned = plan(keys["grids"], conditions, checkpoint_count(checkpoints))
     described = {name: problem_record(each.built) for name, each in planned.problems.items()}
+    suites = _described(keys["suite"], planned) if "suite" in keys else {}
     with contextlib.ExitStack() as stack:
         store, records = None, []
         if out is not None:
             store = stack.enter_context(Store(out).held())
-            records = resume(store, planned)
+            records = resume(store, planned, suites)
+            suites = store.header().get("suites", {})
             for description in described.values():
                 store.add_problem(description)
         made = set(map(identity, records))
         missing = [task for row, task in planned.tasks.items() if row not in made]
+        # A repetition at a time: the time left is then foreseeable, and half a study is of use.
+        missing.sort(key=lambda task: task.seed)
         progress(len(records), len(planned.tasks))
         finished = perform_all(missing, jobs, keys.get("scheduler"))
         for record in stack.enter_context(contextlib.closing(finished)):
@@ -211,14 +245,23 @@ def play(keys: Mapping[str, Any], progress: Callable[[int, int], None]) -> Study
                 store.add(record)
             records.append(record)
             progress(len(records), len(planned.tasks))
-    study = Study(records, described)
+    study = Study(records, described, (), suites)
     study._store, study._entrants = store, planned.problems
     return study
+
+
+def _described(suite: Suite, planned: Plan) -> dict[str, Record]:
+    """Return what a study keeps of its suite."""
+    known = {e.written.spec: name for name, e in planned.problems.items() if e.written}
+    names = [(isinstance(m, str) and known.get(m)) or get_problem(m).name for m in suite]
+    return {suite.name: {"version": suite.version, "problems": names, **conditions_of(suite)}}
 
 
 def load(folder: str | os.PathLike[str]) -> Study:
     """Open a stored study."""
     store = Store(folder).open()
-    study = Study(store.records(), store.problems(), store.header().get("developed_here", ()))
+    header = store.header()
+    kept = header.get("developed_here", ()), header.get("suites")
+    study = Study(store.records(), store.problems(), *kept)
     study._store = store
     return study

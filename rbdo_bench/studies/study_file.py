@@ -61,6 +61,7 @@ class _Grid(pydantic.BaseModel, extra="forbid", strict=True):
 
 
 class _StudyFile(_Grid):
+    suite: Annotated[str, pydantic.Field(min_length=1)] = ""
     starts: Annotated[Any, _rule(_condition)] = None
     max_designs: Annotated[Any, _rule(_condition)] = None
     time_limit: Annotated[Any, _rule(_condition)] = None
@@ -81,6 +82,7 @@ def _mistake(error: pydantic.ValidationError) -> str:
         text = text if key in text else f"{key}: {text}"
     else:
         wanted = {"black_box": "true or false", "out": "a folder's name in quotes"}
+        wanted["suite"] = "a name in quotes"
         text = f"{key} must be {wanted.get(key, 'written [[also]]')}, got {first['input']!r:.60}"
     return ", ".join([*outer, text])
 
@@ -151,7 +153,7 @@ def read_study_file(path: Path) -> dict[str, Any]:
             for grid in (model, *model.also)
         )
         for key in ("problems", "methods"):
-            if key not in given:
+            if key not in given and not (key == "problems" and "suite" in given):
                 raise InputError(f'the key {key} is missing: write {key} = ["NAME", ...]')
             check_size(sum(_size(grid.get(key, [])) for grid in (given, *others)))
     except pydantic.ValidationError as error:
@@ -162,6 +164,8 @@ def read_study_file(path: Path) -> dict[str, Any]:
         for key in grid.keys() & {"problems", "methods"}:
             where = f"also, entry {number}, {key}" if number else key
             grid[key] = _Sweeps(path, where, grid[key])
+    if "suite" in given:
+        given["suite"] = _located(path, given["suite"].strip())
     if "out" in given:
         given["out"] = _beside(path, given["out"])
     return given | {"also": others}

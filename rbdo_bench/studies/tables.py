@@ -1,6 +1,6 @@
 """From records to tables: a row per run, and a row per problem and method."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..scoring import tiers
 from ..storage.records import Record
+from ..storage.references import beats_reference
 
 BEST_IN_STUDY = "best in study"
 SUCCESS_COLUMNS = ("success", "success_working", "success_loose")
@@ -16,11 +17,12 @@ ENTRANT = ["problem", "black_box", "budget", "method"]
 DIED = ("error", "timeout")
 
 
-def _best_safe_costs(records: Sequence[Record]) -> dict[str, float]:
-    best: dict[str, float] = {}
+def _best_safe_costs(records: Sequence[Record]) -> dict[tuple[str, Any], float]:
+    best: dict[tuple[str, Any], float] = {}
     for record in records:
         if (score := record["score"]) and score["feasible"]:
-            best[record["problem"]] = min(score["cost"], best.get(record["problem"], np.inf))
+            key = record["problem"], record["instance"]
+            best[key] = min(score["cost"], best.get(key, np.inf))
     return best
 
 
@@ -64,18 +66,30 @@ def _governing(record: Record, name: str, missing: Any) -> Any:
     return values[worst % len(values)]
 
 
-def runs_table(records: Sequence[Record]) -> pd.DataFrame:
+def runs_table(
+    records: Sequence[Record], problems: Mapping[str, Record], suites: Mapping[str, Record]
+) -> pd.DataFrame:
     best = _best_safe_costs(records)
+    tags = {name: ", ".join(problem.get("tags", ())) for name, problem in problems.items()}
+    belongs = {
+        problem: {"suite": name, "suite_version": suite["version"]}
+        for name, suite in suites.items()
+        for problem in suite["problems"]
+    }
     rows = [
         {
             **{name: record[name] for name in ("problem", "method", "seed", "status", "calls")},
-            **_judgement(record, best.get(record["problem"])),
+            **_judgement(record, best.get((record["problem"], record["instance"]))),
             **{name: record[name] for name in ("reason", "budget", "black_box", *COUNTS[1:])},
             **{name: record[name] for name in ("scoring_seconds", "verifier_version")},
             "verifier_notes": "; ".join(record["score"]["notes"] if record["score"] else ()),
             "capabilities": ", ".join(record["capabilities"]),
             "notes": "; ".join(record["notes"]),
             "x": record["x"],
+            "instance": record["instance"],
+            "tags": tags.get(record["problem"], ""),
+            **belongs.get(record["problem"], {"suite": "", "suite_version": None}),
+            "beats_reference": beats_reference(record),
         }
         for record in records
     ]
@@ -126,8 +140,11 @@ def summary_table(runs: pd.DataFrame, rank_by: str) -> pd.DataFrame:
             "errors": count(runs["status"].isin(DIED)),
             "undecided": count(played & (runs["verdict"] == "undecided")),
             "skipped": count(~played),
-            **{name: first[name] for name in ("reference_cost", "reference_kind")},
+            # Each instance of a generated problem has its own.
+            "reference_cost": runs["reference_cost"].groupby(entrant).median(),
+            "reference_kind": first["reference_kind"],
             "verifier_versions": among(scored, runs["verifier_version"]).agg(_distinct),
+            "beat_reference": count(runs["beats_reference"]),
         }
     )
     rates = [f"{name}_rate" for name in SUCCESS_COLUMNS]
