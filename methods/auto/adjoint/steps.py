@@ -86,7 +86,7 @@ class Stepper:
         oracle, reach = self._oracle, _FIRST * self.scale(x) / 2
         box = np.maximum(oracle.lower, x - reach / 10), oracle.upper
         new = self._solve(x, oracle.cost_gradient(x), limits, x - reach, box, 1.0)
-        return restored(oracle, new)
+        return Constraints(oracle).project(new)
 
     def _solve(
         self,
