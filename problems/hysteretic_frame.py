@@ -36,6 +36,7 @@ def hysteretic_frame(
     as_computed = (target_pf, duration, hysteresis) == (1e-3, DURATION, True)
     return replace(
         frame_problem(duration, target_pf),
+        tags=["dynamic", "nonlinear", "several regions", "non-smooth"],
         limit_state=frame.margin,
         linear=None,
         verifier=partial(burst_sampling, frame.ground),

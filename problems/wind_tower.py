@@ -60,6 +60,7 @@ def wind_tower(
         target_pf=target_pf,
         system=True,
         modes=2 * storeys,
+        tags=["dynamic", "several regions"],
         start=np.where(columns, 0.6, 176.0),
         influence=rb.Influence(Frame, response.static_loads),
         reference=stored(label) if as_published else None,

@@ -137,6 +137,7 @@ def frame_problem(duration: float, target_pf: float, *, uncertain: bool) -> rb.P
         limit_state=frame.margins,
         target_pf=target_pf,
         modes=len(START),
+        tags=["dynamic", "several regions", "non-smooth"],
         start=START,
         linear=frame.linear(),
     )

@@ -77,6 +77,7 @@ def frame_problem(duration: float, target_pf: float = 1e-3) -> rb.Problem:
         limit_state=frame.margin,
         target_pf=target_pf,
         modes=1,
+        tags=["dynamic", "several regions", "non-smooth"],
         start=[1.5, 1.5],
         linear=rb.LinearResponse(frame.impulse_responses, frame.histories),
     )

@@ -97,6 +97,7 @@ def beam_problem(beam: Beam, target_pf: float, paper: str = "") -> rb.Problem:
         target_pf=target_pf,
         loss=beam.loss,
         modes=1,
+        tags=["topology", "local optima"],
         start=np.full(count, 0.5),
         cost_gradient=beam.cost_gradient,
         gradients=rb.Gradients(beam.margin_gradient, beam.loss_gradient, extra_calls=0),
