@@ -29,6 +29,12 @@ _ESTIMATES = 10
 _LOG_RANGE = 30.0
 # Two standard errors above its estimate, a Pf must be within this factor of its target.
 _AGREEMENT = 1.5
+# With a larger coefficient of variation, a Pf within this factor under its target may be over it.
+_ROUGHEST_COV, _NEAR = 0.5, 3.0
+# A stage that gains less than this many of its last radii has found nothing new.
+_NO_GAIN = 4
+# The budget that buys one sample of the loss, which some hundred designs will each pay for.
+_CALLS_A_LOSS_SAMPLE = 2000
 
 
 @rb.method("double-loop", cannot_handle="discrete", max_variables=20)
@@ -67,16 +73,14 @@ def double_loop(
     is unconfirmed if two standard errors would take a Pf beyond 1.5 times its target.
     """
     reliability, x = BudgetedEstimator(oracle, estimator), oracle.start
-    expected_loss = ExpectedLoss.sampled(oracle, rng, oracle.budget // 2000)
+    loss = ExpectedLoss.sampled(oracle, rng, oracle.budget // _CALLS_A_LOSS_SAMPLE)
     seed, only_pf = int(rng.integers(2**63)), only_pf_matters(oracle, rng)
     size = 0
     for count in range(max_stages):
         cov, share, first_radius, last_radius = _STAGES[min(count, len(_STAGES) - 1)]
-        calls = share * oracle.remaining / (_ESTIMATES * (len(x) + 1)) - len(expected_loss.u)
+        calls = share * oracle.remaining / (_ESTIMATES * (len(x) + 1)) - len(loss.u)
         size = samples or max(size, reliability.samples_for_calls(calls, cov))
-        stage = _Stage(
-            reliability, x, seed, size, expected_loss, only_pf, tolerance=last_radius / 2
-        )
+        stage = _Stage(reliability, x, seed, size, loss, only_pf, tolerance=last_radius / 2)
         try:
             finished = stage.optimize(first_radius, last_radius)
         except rb.BudgetExhausted:
@@ -84,7 +88,7 @@ def double_loop(
             raise
         x = stage.best()
         yield x
-        if count >= len(_STAGES) - 1 and finished and stage.gain() <= 4 * last_radius:
+        if count >= len(_STAGES) - 1 and finished and stage.gain() <= _NO_GAIN * last_radius:
             return stage.verdict()
     return rb.Unconfirmed(f"still moving after {max_stages} stages")
 
@@ -114,13 +118,13 @@ class _Stage:
         start: Array,
         seed: int,
         size: int,
-        expected_loss: ExpectedLoss,
+        loss: ExpectedLoss,
         only_pf: bool,
         tolerance: float,
     ) -> None:
         self._oracle = oracle = reliability.oracle
         self._estimate = functools.partial(reliability.estimate, rng=seed, samples=size)
-        self._start, self._expected_loss, self._only_pf = start, expected_loss, only_pf
+        self._start, self._loss, self._only_pf = start, loss, only_pf
         self._tolerance, width = tolerance, oracle.upper - oracle.lower
         self._axes = np.where(start > oracle.lower + width / 2, -width, width)
         lengths = np.linalg.norm(oracle.constraints_jacobian(start) * width, axis=1)
@@ -161,7 +165,7 @@ class _Stage:
         if max(self._rank(x)[:2]) > self._tolerance:
             return rb.Unconfirmed("no feasible design was within reach")
         blind = (found.pf == 0) & ((found.bound > oracle.target_pf) | self._only_pf)
-        rough = (found.cov > 0.5) & (found.pf > oracle.target_pf / 3)
+        rough = (found.cov > _ROUGHEST_COV) & (found.pf > oracle.target_pf / _NEAR)
         uncertain = found.pf * np.exp(2 * log_pf_error(found)) > _AGREEMENT * oracle.target_pf
         if np.any(blind | rough | uncertain):
             return rb.Unconfirmed("the samples were too few to tell Pf")
@@ -174,9 +178,9 @@ class _Stage:
 
     def _values(self, s: Array) -> Array:
         """Return the scaled objective, the deterministic constraints, and the sampled ones."""
-        oracle = self._oracle
+        oracle, constraints = self._oracle, Constraints(self._oracle)
         # Rounded, so that the last digits, which depend on the units, do not steer the search.
-        x = Constraints(oracle).onto_equalities(oracle.snap(self._start + s.round(9) * self._axes))
+        x = constraints.onto_equalities(oracle.snap(self._start + s.round(9) * self._axes))
         if tuple(x) not in self._tried:
             found = self._estimate(x)
             logs, costs = _log_pf(found), oracle.failure_cost
@@ -184,16 +188,12 @@ class _Stage:
                 weights = costs / costs.max()
                 objective = scipy.special.logsumexp(logs, b=weights) / _LOG_RANGE
             else:
-                total = (
-                    oracle.cost(x) + self._expected_loss(x) + expected_failure_cost(oracle, logs)
-                )
+                total = oracle.cost(x) + self._loss(x) + expected_failure_cost(oracle, logs)
                 self._scale = self._scale or abs(total) or 1.0
                 objective = total / self._scale
             excess = (logs - np.log(oracle.target_pf))[oracle.target_pf < 1] / _LOG_RANGE
-            exact = Constraints(oracle).violations(x) / self._lengths
-            exact[
-                Constraints(oracle).equalities & (exact <= 0)
-            ] = -1.0  # the projection has seen to these
+            exact = constraints.violations(x) / self._lengths
+            exact[constraints.equalities & (exact <= 0)] = -1.0  # the projection has seen to these
             # COBYLA ends a little outside its constraints, so they are drawn in by the tolerance.
             limits = np.r_[exact, excess] + self._tolerance
             self._tried[tuple(x)] = np.r_[objective, limits].round(9), found

@@ -25,6 +25,8 @@ _SLOPE_ERROR, _MISFIT = 0.2, 0.1
 _GRID, _REFINEMENTS = 13, 4
 # Rows of a Jacobian that agree this nearly are the two halves of one equality.
 _SAME_ROW = 1e-6
+# The budget for each variable that buys one sample of the loss: a gradient then takes under 1%.
+_CALLS_A_LOSS_SAMPLE = 200
 
 
 class Point(NamedTuple):
@@ -78,12 +80,13 @@ def line_search(
     """
     reliability = BudgetedEstimator(oracle, estimator, analyses=min(trials, 2))
     schedule, ranges = SampleSchedule(reliability, samples), oracle.upper - oracle.lower
-    expected_loss = ExpectedLoss.sampled(oracle, rng, oracle.budget // (200 * oracle.n_design))
+    affordable = oracle.budget // (_CALLS_A_LOSS_SAMPLE * oracle.n_design)
+    mean_loss = ExpectedLoss.sampled(oracle, rng, affordable)
 
     def analyse(x: Array) -> Point:
         model = LogPfModel(oracle, x, reliability.estimate(x, rng, schedule.size, gradient=True))
         assert model.slopes is not None
-        loss, gradient = expected_loss.with_gradient(x)
+        loss, gradient = mean_loss.with_gradient(x)
         return Point(x, np.append(model.values, loss), np.vstack([model.slopes, gradient]), model)
 
     start = Constraints(oracle).onto_equalities(oracle.start)
@@ -102,6 +105,7 @@ def line_search(
                 break
         settled = here.model.within_noise(end) and last.model.within_noise(end)
         if settled and stalled and schedule.final:
+            # Twice the usual allowance: these values are of the last trial, and not of the end.
             return last.model.verdict(end, last.model.values, standard_errors=4)
         schedule.advance(settled)
         reach = min(move_limit, max(2 * np.abs((last.x - here.x) / ranges).max(), reach / 2))

@@ -1,6 +1,5 @@
 """Operator norm optimization of linear structures under Gaussian noise."""
 
-import functools
 from collections.abc import Callable, Generator
 from typing import Annotated
 
@@ -21,6 +20,14 @@ from rbdo_bench.toolkit import (
     only_pf_matters,
     solve_explicit,
 )
+
+# A Pf matters up to this factor under its target.
+_ACTIVE = 3.0
+# A level is steady within this many standard errors of ln Pf, which are kept within these bounds:
+# no calibration is exact, and no noise excuses every change.
+_STEADY, _ERRORS = 3.0, (0.005, 0.3)
+# The accuracy of the one analysis that only reports Pf.
+_REPORTED_COV = 0.1
 
 
 @rb.method("operator-norm", needs="linear", cannot_handle="loss", max_variables=20)
@@ -66,11 +73,11 @@ def operator_norm(
     log_norms = interpolate_catalogues(oracle, lambda design: _log_norms(oracle, design))
     schedule = SampleSchedule(reliability, samples)
     if only_pf_matters(oracle, rng):
-        x = solve_explicit(oracle, box, [], loss=lambda z: float(log_norms(z).max()), start=x)
+        x = solve_explicit(oracle, box, loss=lambda z: float(log_norms(z).max()), start=x)
         yield x
         if np.any(Constraints(oracle).violations(x) > 0):
             return rb.Unconfirmed("no feasible design was within reach")
-        size = samples or reliability.samples_for_calls(oracle.remaining / 2, 0.1)
+        size = samples or reliability.samples_for_calls(oracle.remaining / 2, _REPORTED_COV)
         found = reliability.estimate(x, rng, size)
         oracle.note(f"largest estimated Pf at the least norm: {found.pf.max():.2g}")
         return None
@@ -82,7 +89,7 @@ def operator_norm(
     for calibrations in range(max_iterations + 1):
         x = _solve(oracle, log_tails, owners, level, x)
         yield x
-        modelled = level + [log_tails(x)[owners == j].max() for j in range(len(level))]
+        modelled = level + _largest(log_tails(x), owners)
         if last:
             safe = np.all((modelled <= np.log(oracle.target_pf) + 1e-3) | (oracle.target_pf == 1))
             met = safe and np.all(Constraints(oracle).violations(x) <= 0)
@@ -94,9 +101,9 @@ def operator_norm(
         found = reliability.estimate(x, rng, schedule.size)
         change = np.log(np.maximum(found.bound, np.finfo(float).tiny)) - modelled
         change = np.where(found.pf > 0, change, np.minimum(change, 0))
-        matters = (found.bound > oracle.target_pf / 3) | (oracle.failure_cost > 0)
+        matters = (found.bound > oracle.target_pf / _ACTIVE) | (oracle.failure_cost > 0)
         seen = (found.pf > 0) | (found.bound <= oracle.target_pf)
-        steady = seen & (np.abs(change) <= 3 * np.clip(log_pf_error(found), 0.005, 0.3))
+        steady = seen & (np.abs(change) <= _STEADY * np.clip(log_pf_error(found), *_ERRORS))
         level, settled = level + change, bool(steady[matters].all())
         last = settled and schedule.final
     return rb.Unconfirmed(f"the level was still moving after {max_iterations} calibrations")
@@ -119,15 +126,19 @@ def _solve(
 ) -> Array:
     """Optimize with each ln Pf modelled as its level plus the largest of its responses' tails."""
 
-    def log_pf(j: int, design: Array) -> float:
-        return float(level[j] + log_tails(design)[owners == j].max())
+    def log_pf(design: Array) -> Array:
+        return level + _largest(log_tails(design), owners)
 
-    def excess(r: int, design: Array) -> float:
-        return float(level[owners[r]] + log_tails(design)[r] - np.log(oracle.target_pf[owners[r]]))
+    def excess(design: Array) -> Array:
+        target = oracle.target_pf[owners]
+        return np.asarray(level[owners] + log_tails(design) - np.log(target))[target < 1]
 
     if oracle.failure_cost.any():
-        models = [functools.partial(log_pf, j) for j in range(len(level))]
-        return solve_explicit(oracle, Box.whole(oracle), models, start=x)
+        return solve_explicit(oracle, Box.whole(oracle), log_pf, start=x)
     # A limit for each response spares the optimizer the kinks of their maximum.
-    limits = [functools.partial(excess, r) for r, j in enumerate(owners) if oracle.target_pf[j] < 1]
-    return solve_explicit(oracle, Box.whole(oracle), [], limits=limits, start=x)
+    return solve_explicit(oracle, Box.whole(oracle), limits=excess, start=x)
+
+
+def _largest(values: Array, owners: Array) -> Array:
+    """Return the largest value among each reliability constraint's responses."""
+    return np.array([values[owners == j].max() for j in range(owners.max() + 1)])

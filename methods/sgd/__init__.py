@@ -90,10 +90,11 @@ def sgd(
     if variance_weight and batch == 1:
         raise rb.InputError("sgd: variance_weight needs a batch of at least 2")
     reliability, x = BudgetedEstimator(oracle, estimator), oracle.start
+    constraints = Constraints(oracle)
     pacing = Pacing(reliability, iterations, interval, batch, 2 if variance_weight else 1)
     needs_pf, estimated = not robust or "failure_cost" in oracle.features, gradient == "estimated"
     needs_batch = "loss" in oracle.features or (needs_pf and not estimated)
-    yield Constraints(oracle).project(x)
+    yield constraints.project(x)
     oracle.limit_state(x, np.zeros(oracle.n_random))  # a black box shows its modes only now
     model = FailureDensity.initial(oracle, beta, model_step, reliability.typical_pf)
     target = np.ones_like(oracle.target_pf) if robust else oracle.target_pf
@@ -127,11 +128,11 @@ def sgd(
         )
         x = np.clip(x - eta * h, oracle.lower, oracle.upper)
         if (k + 1) % pacing.interval == 0 or k + 1 == pacing.iterations:
-            yield Constraints(oracle).project(x)
+            yield constraints.project(x)
 
     if np.any(pf > 2 * target):
         return rb.Unconfirmed("the last estimate of Pf was over twice its target")
-    if np.any(Constraints(oracle).violations(Constraints(oracle).project(x)) > 0):
+    if np.any(constraints.violations(constraints.project(x)) > 0):
         return rb.Unconfirmed("the deterministic constraints could not be met")
     return None
 

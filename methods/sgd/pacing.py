@@ -12,6 +12,7 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import BudgetedEstimator
 
+# Fewer cycles cannot cross the box and settle. The most are the default 2,000 steps, 25 a cycle.
 _FEWEST_CYCLES, _MOST_CYCLES = 10, 80
 _INTERVAL, _BATCH = 25, 4
 # From the first cycle to the last: the share of its range that the objective moves a typical
