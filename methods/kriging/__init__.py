@@ -8,7 +8,7 @@ from annotated_types import Ge, Gt, Le
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import Box, Constraints, discrete_inputs, solve_explicit
+from rbdo_bench.toolkit import Box, Constraints, MoveLimits, discrete_inputs, solve_explicit
 
 from .enrichment import QuantileModel
 from .quantiles import Quantile
@@ -70,7 +70,7 @@ def kriging(
     model = QuantileModel(oracle, rng, initial or max(min(size, oracle.budget // 2), 3))
     x = model.explore(rng, global_doubt, min(size, oracle.budget // 6))
     yield x
-    reach, step = np.full(len(x), _WIDEST), np.zeros(len(x))
+    reach, step = MoveLimits(np.full(len(x), _WIDEST), _STILL), np.zeros(len(x))
     borne_out, probed = True, False
     for iteration in range(max_iterations):
         quantiles = model.quantiles(x)
@@ -81,7 +81,7 @@ def kriging(
         if settled and borne_out:
             if not probed:
                 model.probe(x, quantiles)
-                probed, reach = True, np.maximum(reach, _REOPENED)
+                probed, reach.sizes = True, np.maximum(reach.sizes, _REOPENED)
             elif _feasible(oracle, x, quantiles, tolerance):
                 if discrete_inputs(oracle).size:
                     return rb.Unconfirmed("a smooth model cannot vouch for a discrete input")
@@ -91,11 +91,10 @@ def kriging(
                 return rb.Unconfirmed("no feasible design was within reach")
         quantiles = model.quantiles(x) if chosen else quantiles
         limits = [_limit(model.box, q) for quantile in quantiles for q in quantile.with_modes()]
-        region = Box.around(oracle, x, reach * model.box.width)
+        region = Box.around(oracle, x, reach.sizes * model.box.width)
         new = solve_explicit(oracle, region, (), limits=limits, start=x)
         yield new
-        turned, held_back = (new - x) * step < 0, np.abs(new - x) > 0.45 * region.width
-        reach = (reach * np.select([turned, held_back], [0.5, 1.5], 1.0)).clip(_STILL, _WIDEST)
+        reach.adapt(new - x, np.abs(new - x) > 0.45 * region.width)
         x, step = new, (new - x) / model.box.width
         probed = probed and np.abs(step).max() < _FAR
     return rb.Unconfirmed(f"still moving or in doubt after {max_iterations} iterations")

@@ -1,17 +1,16 @@
 """Gaussian processes of the modes' margins, over design and inputs together."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 import scipy
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import Box, PartialModel
+from rbdo_bench.toolkit import Box, GaussianProcess, PartialModel
 
-_NUGGET = 1e-8
-_MOST_SUPPORTS = 100
+# The usual sample for kriging is 10 a column; more than 100 make the sample's factors slow.
+_SUPPORTS_A_COLUMN, _MOST_SUPPORTS = 10, 100
+# Margins are taken to be free of noise, unless the likelihood says otherwise.
+_NUGGET = 1e-10
 # Lengths are tuned again once the analyses have grown by this factor.
 _GROWTH = 1.3
 
@@ -23,21 +22,21 @@ class Process:
     was correlated with the supports once, by `inputs`, can be predicted at any design cheaply.
     """
 
-    def __init__(self, points: Array, values: Array, n_design: int, kernel: Any = None) -> None:
-        """Fit with the `kernel` of an earlier process, or else by maximum likelihood."""
-        from sklearn.gaussian_process import GaussianProcessRegressor
-
-        self._trend, self._unit = values.mean(), values.std() or 1.0
-        y = (values - self._trend) / self._unit
-        self.kernel = _likeliest_kernel(points, y) if kernel is None else kernel
-        fit = GaussianProcessRegressor(self.kernel, alpha=_NUGGET, optimizer=None).fit(points, y)
-        self._variance = self.kernel.k1.constant_value
-        self._weights = self._unit * self._variance * fit.alpha_
-        self._whiten = self._variance * np.linalg.inv(fit.L_).T
-        # The likeliest variance for these values, which may be newer than the kernel.
-        self._error_unit = self._unit * np.sqrt(y @ fit.alpha_ / len(y))
-        self._lengths = np.split(self.kernel.k2.length_scale, [n_design])
-        self._supports = np.split(points / self.kernel.k2.length_scale, [n_design], axis=1)
+    def __init__(
+        self, points: Array, values: Array, n_design: int, last: "Process | None" = None
+    ) -> None:
+        """Fit with the hyperparameters of the `last` process, or else by maximum likelihood."""
+        # In these units the lengths start at half of each column's span.
+        self._unit: Array = last._unit if last else np.maximum(np.ptp(points, axis=0), 1e-3) / 2
+        first = np.r_[np.zeros(points.shape[1]), np.log(_NUGGET)]
+        known = last._fit.hyperparameters if last else first
+        fit = GaussianProcess(
+            points / self._unit, values, known, kernel="gaussian", linear_trend=False
+        )
+        self._fit: GaussianProcess = fit if last else fit.tuned()
+        lengths = self._unit * np.exp(self._fit.hyperparameters[:-1])
+        self._lengths = np.split(lengths, [n_design])
+        self._supports = np.split(points / lengths, [n_design], axis=1)
 
     def inputs(self, u: Array) -> Array:
         """Return the inputs' factor of the correlation with each support, a row for each of `u`."""
@@ -45,15 +44,13 @@ class Process:
 
     def mean(self, s: Array, inputs: Array) -> Array:
         """Predict at the design `s`, for each row of factors."""
-        mean: Array = self._trend + inputs @ (self._factor(0, s[None])[0] * self._weights)
+        weights = self._factor(0, s[None])[0] * self._fit.weights
+        mean: Array = self._fit.coefficients[0] + inputs @ weights
         return mean
 
-    def error(self, s: Array, inputs: Array) -> Array:
-        """Return the standard deviation of `mean`."""
-        explained = (inputs * self._factor(0, s[None])) @ self._whiten
-        left = self._variance - np.einsum("ij,ij->i", explained, explained)
-        error: Array = self._error_unit * np.sqrt(np.maximum(left, 0))
-        return error
+    def error(self, s: Array, u: Array) -> Array:
+        """Return the prediction's standard deviation at the design `s`, for each row of `u`."""
+        return self._fit.std(np.c_[np.tile(s, (len(u), 1)), u] / self._unit)
 
     def _factor(self, part: int, rows: Array) -> Array:
         scaled = rows / self._lengths[part]
@@ -61,27 +58,6 @@ class Process:
         squares *= -0.5
         factor: Array = np.exp(squares, out=squares)
         return factor
-
-
-def _likeliest_kernel(points: Array, y: Array) -> Any:
-    from sklearn.gaussian_process import GaussianProcessRegressor
-    from sklearn.gaussian_process.kernels import RBF, ConstantKernel
-
-    extent = np.maximum(np.ptp(points, axis=0), 1e-3)
-    kernel = ConstantKernel(1.0, (0.1, 1e4)) * RBF(extent / 2, np.outer(extent, [0.03, 100]))
-    fit = GaussianProcessRegressor(kernel, alpha=_NUGGET, optimizer=None).fit(points, y)
-
-    def surprise(theta: Array) -> tuple[float, Array]:
-        value, slope = fit.log_marginal_likelihood(theta, eval_gradient=True, clone_kernel=False)
-        # Per point, or the first step leaps to the shortest lengths, where all is flat.
-        return -value / len(y), -slope / len(y)
-
-    search: Callable[..., Any] = scipy.optimize.minimize
-    options = {"ftol": 1e-3, "maxfun": 40}
-    found = search(
-        surprise, kernel.theta, jac=True, method="L-BFGS-B", bounds=kernel.bounds, options=options
-    )
-    return kernel.clone_with_theta(found.x)
 
 
 class MarginModels:
@@ -113,11 +89,13 @@ class MarginModels:
     def _fit(self, s: Array) -> None:
         count, width = self._points.shape
         distance = np.linalg.norm(self._points[:, : len(s)] - s, axis=1)
-        near = np.argsort(distance, kind="stable")[: min(10 * width, _MOST_SUPPORTS)]
-        kernels = [process.kernel for process in self.processes]
+        near = np.argsort(distance, kind="stable")[
+            : min(_SUPPORTS_A_COLUMN * width, _MOST_SUPPORTS)
+        ]
+        earlier: list[Process | None] = [*self.processes]
         if count - self._tuned_at >= (_GROWTH - 1) * len(near):
-            kernels, self._tuned_at = [None] * len(self._size), count
+            earlier, self._tuned_at = [None] * len(self._size), count
         self.processes = [
-            Process(self._points[near], values, len(s), kernel)
-            for values, kernel in zip(self._values[near].T, kernels, strict=True)
+            Process(self._points[near], values, len(s), last)
+            for values, last in zip(self._values[near].T, earlier, strict=True)
         ]

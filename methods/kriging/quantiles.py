@@ -1,4 +1,4 @@
-"""A low quantile of a kriged margin, and how far it is in doubt."""
+"""A low quantile of a kriged margin, and its uncertainty."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from rbdo_bench import Array
+from rbdo_bench.toolkit import weighted_quantile
 
 from .margin_process import Process
 
@@ -15,6 +16,8 @@ from .margin_process import Process
 _SURE = 2.0
 # Errors cost far more than means, and are found for this many rows only.
 _ERROR_ROWS = 1024
+# The kriged margins are of order 1, so a smaller error is rounding.
+_TINY = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +57,7 @@ class Population:
         return order, np.cumsum(weights) - weights / 2
 
     def quantile(self, values: Array) -> float:
-        order, levels = self.levels(values)
-        return float(np.interp(self.level, levels, values[order]))
+        return float(weighted_quantile(values, self.weights, self.level * self.weights.sum()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,10 +122,10 @@ class Quantile:
         low, middle, high = (few.quantile((means + k * errors).min(axis=0)) for k in (-1, 0, 1))
         return self.value + low - middle, self.value + high - middle
 
-    def in_doubt(self, tolerance: float) -> bool:
+    def is_uncertain(self, tolerance: float) -> bool:
         """Say whether the constraint may be active, and its ln Pf off by more than `tolerance`."""
         low, high = self.bounds()
-        return low < tolerance * self.slope and high - low > 2 * tolerance * self.slope
+        return low < tolerance * self.slope and high - low > max(2 * tolerance * self.slope, _TINY)
 
     def is_resolved(self, tolerance: float) -> bool:
         """Say whether the population is large enough for this verdict, or for `tolerance`."""
@@ -131,14 +133,14 @@ class Quantile:
         # The error is that of independent eighths, which overstates a Sobol sample's.
         return error <= 2 * tolerance or self.value >= _SURE * error * self.slope
 
-    def most_doubtful(self) -> tuple[Array, float]:
+    def most_uncertain(self) -> tuple[Array, float]:
         """Return the inputs whose side of the quantile matters most, and the prediction there."""
         u, means = self._population.u[:_ERROR_ROWS], self._means[:, :_ERROR_ROWS]
-        errors = np.maximum(self._errors, 1e-12)
+        errors = np.maximum(self._errors, _TINY)
         # Within a quarter of the slope all rows are as good as on the quantile.
         distance = np.abs(means - self.value) / np.hypot(errors, self.slope / 4)
-        doubt = scipy.special.log_ndtr(-distance) + np.log(errors)
-        best = np.argmax(doubt.max(axis=0) - np.sum(u**2, axis=1) / 2)
+        criterion = scipy.special.log_ndtr(-distance) + np.log(errors)
+        best = np.argmax(criterion.max(axis=0) - np.sum(u**2, axis=1) / 2)
         return u[best], float(self._mean[best])
 
     def _sampling_error(self) -> float:
@@ -149,7 +151,8 @@ class Quantile:
 
     @cached_property
     def _errors(self) -> Array:
-        return np.array([p.error(self._s, inputs[:_ERROR_ROWS]) for p, inputs in self._modes])
+        u = self._population.u[:_ERROR_ROWS]
+        return np.array([process.error(self._s, u) for process, _ in self._modes])
 
     @cached_property
     def _governing(self) -> list[tuple[Process, float, Array, float]]:

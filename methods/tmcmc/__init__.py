@@ -81,11 +81,11 @@ def tmcmc(
     -----
     The survey only sketches these parts, and the original papers were not at hand, so their
     details are ours: the adaptive scale, the discrete proposal (`MixedWalk`), the kriging model
-    and when it is trusted (`Kriged`), the rounds of samples by need, the subset
-    levels, when each phase ends, and the defaults. Among designs that all have Pf = 1 the
-    violation falls as the median margin rises. A design is analysed once, and not at all if its
-    cost alone rejects it. The answer is the best design met, which with kriging may never have been
-    analysed. For eq. 21 the logarithm is continued through 0, so that a cost may be negative.
+    and when it is trusted (`Kriged`), the rounds of samples by need, the subset levels, when each
+    phase ends, and the defaults. Among designs that all have Pf = 1 the violation falls as the
+    median margin rises. A design is analysed once, and not at all if its cost alone rejects it. The
+    answer is the best design met, which with kriging may never have been analysed. For eq. 21 the
+    logarithm is continued through 0, so that a cost may be negative.
     """
     by_subset = feasible == "subset"
     reliability = (Kriged if surrogate else BudgetedEstimator)(

@@ -18,7 +18,7 @@ _LOG_NUGGET = np.log([1e-10, 1e-6, 0.1])
 # The same for 1 / variance where the noise is given, for values of order 1.
 _LOG_PRECISION = np.log([1e-3, 0.25, 100])
 # Predictions gain little from the likelihood's last digits, and each evaluation is cubic.
-_TUNING = {"maxfun": 18, "ftol": 1e-3}
+_TUNING = {"maxfun": 18, "ftol": 2e-4}
 # Rows predicted at a time: small blocks stay in the cache.
 _BLOCK = 128
 

@@ -6,7 +6,7 @@ import rbdo_bench as rb
 from rbdo_bench.methods.aims import independence_chain
 from rbdo_bench.toolkit import TemperedSample
 
-from .test_tempering import assert_mean
+from ..toolkit.test_annealing import assert_mean
 
 
 def test_the_chain_follows_its_target_even_from_a_wrong_level():

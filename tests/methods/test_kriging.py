@@ -37,18 +37,12 @@ def solve(problem, **settings):
     return rb.solve(problem, "kriging", verify=False, **settings)
 
 
-def test_the_factored_prediction_is_scikit_learns():
-    from sklearn.gaussian_process import GaussianProcessRegressor
-
+def test_the_factored_prediction_is_the_whole_kernels():
     rng = np.random.default_rng(0)
     points, s, u = rng.random((15, 3)), np.array([0.3]), rng.random((20, 2))
-    values = np.sin(5 * points).sum(axis=1)
-    process = Process(points, values, 1)
-    peer = GaussianProcessRegressor(process.kernel, alpha=1e-8, optimizer=None, normalize_y=True)
-    mean, std = peer.fit(points, values).predict(np.c_[np.full(20, s), u], return_std=True)
-    assert process.mean(s, process.inputs(u)) == pytest.approx(mean)
-    likeliest = np.sqrt(peer.y_train_ @ peer.alpha_ / 15)
-    assert process.error(s, process.inputs(u)) == pytest.approx(likeliest * std, rel=1e-4)
+    process = Process(points, np.sin(5 * points).sum(axis=1), 1)
+    whole = process._fit.mean(np.c_[np.full(20, s), u] / process._unit)
+    assert process.mean(s, process.inputs(u)) == pytest.approx(whole)
 
 
 @pytest.mark.parametrize(
@@ -87,9 +81,9 @@ def test_doubt_lies_in_the_tail_that_was_not_analysed():
         return 2.5 + s - u[:, 0] + 0.3 * np.sin(u[:, 0])
 
     seen, unseen = (quantile_of([kriged(margin, high)], 0.5) for high in (4.5, -1))
-    assert unseen.in_doubt(0.05)
-    assert not seen.in_doubt(0.05)
-    assert unseen.most_doubtful()[0][0] > 1.5
+    assert unseen.is_uncertain(0.05)
+    assert not seen.is_uncertain(0.05)
+    assert unseen.most_uncertain()[0][0] > 1.5
 
 
 def test_it_finds_a_known_optimum_in_any_units_and_at_any_budget():

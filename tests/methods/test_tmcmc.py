@@ -9,8 +9,8 @@ from rbdo_bench.methods.tmcmc.surrogate import Kriged
 from rbdo_bench.testing import check_method
 from rbdo_bench.toolkit import BudgetedEstimator, TemperedSample
 
+from ..toolkit.test_annealing import assert_mean
 from ..toys import BETA, oracle_for, ramp
-from .test_tempering import assert_mean
 
 
 @pytest.mark.parametrize("scale", [None, 0.2])

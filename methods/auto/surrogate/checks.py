@@ -15,7 +15,7 @@ from .tails import radius_of
 _UNEVEN = 3.0
 
 
-def surprised_far_out(models: Models, rng: np.random.Generator, limits: list[Limit]) -> bool:
+def finds_unforeseen_failure(models: Models, rng: np.random.Generator, limits: list[Limit]) -> bool:
     """Look for failure where the models see none, and learn from any that is found.
 
     With every input at three quarters of the reliability index, and random signs, a plane that

@@ -5,6 +5,7 @@ from collections.abc import Generator
 import numpy as np
 
 from rbdo_bench import Array
+from rbdo_bench.toolkit import MoveLimits
 
 from .limits import Limit, assess
 from .models import Analyses, Models
@@ -17,9 +18,15 @@ NEGLIGIBLE = 0.015
 _ROUGH = 0.08
 # Each round may add this share to the analyses so far, which keeps the rounds few.
 _GROWTH, _MOST_A_LIMIT = 0.12, 24
+# As shares of the ranges: the narrowest move limits, and the least and largest scatter of analyses
+# about an iterate, which must be wide enough to show slopes and narrow enough to stay local.
+_NARROWEST, _SCATTER = 0.02, (0.03, 0.1)
+# In ln Pf: a limit that is surely this far under its target cannot become active in one step, and
+# one as far as the second is not worth tuning.
+_INACTIVE, _DORMANT = -0.3, -5
 
 
-def premium(cautious: Proposal, plain: Proposal) -> float:
+def extra_cost(cautious: Proposal, plain: Proposal) -> float:
     """Return the share of the objective that caution adds."""
     if cautious.violation > plain.violation:
         return np.inf
@@ -27,7 +34,7 @@ def premium(cautious: Proposal, plain: Proposal) -> float:
 
 
 def matters(limit: Limit, excess: float, error: float) -> bool:
-    return bool(limit.aim.price or excess + 3 * error > -0.3)
+    return bool(limit.aim.failure_cost or excess + 3 * error > _INACTIVE)
 
 
 def descend(
@@ -37,49 +44,45 @@ def descend(
     analyses = models.analyses
     oracle, whole = analyses.oracle, analyses.box
     seen, rounds, before = [], 8 + int(28 * reach), len(analyses.g)
-    widths, step = np.full(len(x), 2 * reach), np.zeros(len(x))
+    widths = MoveLimits(np.full(len(x), 2 * reach), _NARROWEST, 1.0, shrink=0.6, grow=2.0)
     for done in range(rounds):
         models.fit(x)
         limits = assess(models, draws, x, noise=min(10 * precision, 0.15))
         program = Program(oracle, limits)
-        here, new = program.judge(x), program.near(x, widths)
+        here, new = program.judge(x), program.near(x, widths.sizes)
         yield new.x
         seen.append(here)
-        turned, step = (new.x - x) * step < 0, (new.x - x) / whole.width
-        held_back = np.abs(step) > 0.45 * widths
-        widths = (widths * np.select([turned, held_back], [0.6, 2.0], 1.0)).clip(0.02, 1.0)
+        step = (new.x - x) / whole.width
+        held_back = np.abs(step) > 0.45 * widths.sizes
+        widths.adapt(step, held_back)
         # Analyses at one design alone would say nothing of slopes.
-        scatter = np.clip(np.abs(step).max(), 0.03, 0.1) * rng.uniform(-1, 1, (32, len(x)))
+        scatter = np.clip(np.abs(step).max(), *_SCATTER) * rng.uniform(-1, 1, (32, len(x)))
         cloud = oracle.snap(new.x + scatter * rng.uniform(size=(32, 1)) * whole.width)
         cloud = _with_neighbours(models, rng, cloud, new.x)
         errors = np.array([limit.error(cloud) for limit in limits])
         excess = np.array([limit.at(new.x)[0] for limit in limits])
         active = np.array(list(map(matters, limits, excess, errors)), dtype=bool)
         models.dormant[:] = True
-        for limit, awake in zip(limits, excess + 6 * errors > -5, strict=True):
+        for limit, awake in zip(limits, excess + 6 * errors > _DORMANT, strict=True):
             models.dormant[list(limit.margin.modes)] &= not awake
-        doubtful = active & (errors > NEGLIGIBLE) & (excess < 3 * errors + 1)
+        uncertain = active & (errors > NEGLIGIBLE) & (excess < 3 * errors + 1)
         # An audit averages errors away, and beside many calls a large one is cheap.
         averaging, unknown = np.sqrt(1 + len(analyses.g) / 80), 0.0
-        if doubtful.any():
+        if uncertain.any():
             cautious = Program(oracle, limits, 2 * errors / averaging).solve(new.x, whole)
-            unknown = np.inf if new.violation else premium(cautious, new)
-            doubtful &= unknown > precision
-        change = abs(new.objective - here.objective) / abs(new.objective or 1.0) <= max(
-            precision / 3, unknown * averaging / 2
-        )
+            unknown = np.inf if new.violation else extra_cost(cautious, new)
+            uncertain &= unknown > precision
+        change = abs(new.objective - here.objective) / abs(new.objective or 1.0)
+        steady = change <= max(precision / 3, unknown * averaging / 2)
         met = here.violation - new.violation < precision and not held_back.any()
         x = new.x
         rough = active & (errors > _ROUGH) & (len(analyses.g) > 20 * len(x))
-        if (
-            done >= 1 + 2 * rough.any()
-            and not doubtful.any()
-            and ((change and met) or np.abs(step).max() < 1e-4)
-        ):
+        settled = (steady and met) or np.abs(step).max() < 1e-4
+        if settled and done >= 1 + 2 * rough.any() and not uncertain.any():
             return new
         own = len(analyses.g) - before + analyses.rows.shape[1]
-        share = _GROWTH * min(len(analyses.g), 5 * own) / max(doubtful.sum(), 1)
-        counts = np.where(doubtful, int(np.clip(share, 1, _MOST_A_LIMIT)), active)
+        share = _GROWTH * min(len(analyses.g), 5 * own) / max(uncertain.sum(), 1)
+        counts = np.where(uncertain, int(np.clip(share, 1, _MOST_A_LIMIT)), active)
         enrich(models, limits, counts, cloud)
         if rough.any():
             roughest = rng.choice(np.flatnonzero(rough), p=errors[rough] / errors[rough].sum())
@@ -89,7 +92,9 @@ def descend(
 
 def enrich(models: Models, limits: list[Limit], counts: Array, designs: Array) -> None:
     """Analyse, for each limit, that many of `designs` at the inputs that teach most."""
-    picks = [limit.most_telling(designs, n) for limit, n in zip(limits, counts, strict=True) if n]
+    picks = [
+        limit.most_informative(designs, n) for limit, n in zip(limits, counts, strict=True) if n
+    ]
     if picks:
         analyses = models.analyses
         analyses.learn(*analyses.run(*map(np.vstack, zip(*picks, strict=True))))

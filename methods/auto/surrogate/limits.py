@@ -7,16 +7,18 @@ import numpy as np
 import scipy
 
 from rbdo_bench import Array
+from rbdo_bench.toolkit import systematic_resample
 
 from .inputs import Site
 from .models import Margin, Models
-from .tails import Centres, Draws, find_centres, resample, sample_around
+from .tails import Centres, Draws, find_centres, sample_around
 
 _FEWEST_SAMPLES = 512
 # A margin that hardly varies with the inputs is measured by this share of the variables' ranges.
 _LEAST_SLOPE = 2e-4
 # In ln Pf: a mode this far under its target needs no precision, and adds nothing to a system.
 _REMOTE = 7.0
+# Pairs of a design and inputs among which the next analyses are chosen.
 _CANDIDATES = 64
 
 
@@ -25,7 +27,7 @@ class Aim:
     """A constraint's target and failure cost, and the Pf at which its tail is sampled."""
 
     target: float
-    price: float
+    failure_cost: float
     level: float
 
 
@@ -55,7 +57,8 @@ class Limit:
         low, self._quantile, high = np.interp([-0.5, 0, 0.5], odds, self._values[order])
         self._band = np.sort(order[np.abs(odds) <= max(0.5, np.abs(odds).min())])
         count = int(np.clip(size // 32, 16, 192))
-        picks, repeats = np.unique(resample(self._weights[self._band], count), return_counts=True)
+        drawn = systematic_resample(self._weights[self._band], count)
+        picks, repeats = np.unique(drawn, return_counts=True)
         self.critical, self._shares = self._u[self._band[picks]], repeats / count
         self._rows = site.rows(self.critical)
         self._here, slopes = margin.with_gradient(self._rows)
@@ -83,18 +86,17 @@ class Limit:
 
     def boundary(self, rng: np.random.Generator, count: int) -> Array:
         """Draw inputs at the quantile, each as often as its error would move Pf."""
-        u: Array = self._u[self._band[resample(self._weights[self._band], count, rng.uniform())]]
-        return u
+        drawn = systematic_resample(self._weights[self._band], count, rng.uniform())
+        return self._u[self._band[drawn]]
 
     @cached_property
-    def doubtful(self) -> Array:
+    def uncertain_inputs(self) -> Array:
         """Inputs that may well lie at the quantile, given the model's own error."""
         u, values = self._u[:_FEWEST_SAMPLES], self._values[:_FEWEST_SAMPLES]
         spread = np.hypot(self.margin.error(self.site.rows(u)), self.slope / 2)
         logs = np.log(self._weights[:_FEWEST_SAMPLES] / spread)
         logs -= ((values - self._quantile) / spread) ** 2 / 2
-        chosen: Array = u[resample(scipy.special.softmax(logs), _CANDIDATES)]
-        return chosen
+        return u[systematic_resample(scipy.special.softmax(logs), _CANDIDATES)]
 
     def error(self, designs: Array) -> float:
         """Return the model's own idea of its mean error in ln Pf, at the rows of `designs`."""
@@ -102,7 +104,7 @@ class Limit:
 
     def safety(self, designs: Array) -> Array:
         """Return by how many of the model's standard deviations each design meets the target."""
-        few = np.unique(resample(self._shares[: len(self.critical)], 3))
+        few = np.unique(systematic_resample(self._shares[: len(self.critical)], 3))
         rows = self.site.moved(
             np.tile(self._rows[few], (len(designs), 1)), designs.repeat(len(few), 0)
         )
@@ -111,8 +113,8 @@ class Limit:
         safety: Array = ((gains + self._quantile) / errors).min(axis=1)
         return safety
 
-    def most_telling(self, designs: Array, count: int) -> tuple[Array, Array]:
-        """Pair designs with doubtful inputs, and keep those that cut the others' variance most."""
+    def most_informative(self, designs: Array, count: int) -> tuple[Array, Array]:
+        """Pair designs with uncertain inputs, and keep those that cut the others' variance most."""
         covariance = self.margin.covariance(self._cloud(designs))
         chosen: list[int] = []
         floor = 1e-9 * np.abs(covariance).max() + 1e-100
@@ -122,15 +124,17 @@ class Limit:
             gains[chosen] = -1
             chosen.append(best := int(gains.argmax()))
             covariance = covariance - np.outer(covariance[best], covariance[best]) / variances[best]
-        return np.resize(designs, (_CANDIDATES, designs.shape[1]))[chosen], self.doubtful[chosen]
+        return np.resize(designs, (_CANDIDATES, designs.shape[1]))[chosen], self.uncertain_inputs[
+            chosen
+        ]
 
     def _cloud(self, designs: Array) -> Array:
         designs = np.resize(designs, (_CANDIDATES, designs.shape[1]))
-        return self.site.moved(self.site.rows(self.doubtful), designs)
+        return self.site.moved(self.site.rows(self.uncertain_inputs), designs)
 
 
 def assess(models: Models, draws: Draws, x: Array, noise: float) -> list[Limit]:
-    """Return a limit for each mode that has a target or a price, and last a system's own.
+    """Return a limit for each mode that has a target or a cost, and last a system's own.
 
     The models are sampled until ln Pf has about the standard error `noise`, where that matters.
     A system's modes are each held to its target too, which shows a step those that do not govern.
@@ -141,30 +145,30 @@ def assess(models: Models, draws: Draws, x: Array, noise: float) -> list[Limit]:
         for _ in range(4):
             centres = given or find_centres(lambda u: margin(site.rows(u)), aim.level, draws)
             limit = Limit(margin, aim, site, centres, draws, _FEWEST_SAMPLES)
-            # A priced Pf matters wherever it lies, so its level follows it.
+            # A Pf that has a cost matters wherever it lies, so its level follows it.
             guess = aim.target * np.exp(np.clip(limit.excess, -700, 0))
             level = float(np.clip(guess, max(aim.level / 300, 1e-12), 0.3))
-            if not aim.price or abs(np.log(level / aim.level)) < 0.2:
+            if not aim.failure_cost or abs(np.log(level / aim.level)) < 0.2:
                 break
-            aim, given = Aim(aim.target, aim.price, level), None
+            aim, given = Aim(aim.target, aim.failure_cost, level), None
         size = _FEWEST_SAMPLES
         while size < min(8 / noise**2, len(draws.shares)) and limit.noise > noise:
-            if not aim.price and limit.excess < -1 - 3 * limit.noise:
+            if not aim.failure_cost and limit.excess < -1 - 3 * limit.noise:
                 break
             size *= 4
             limit = Limit(margin, limit.aim, site, centres, draws, size)
         return limit
 
-    def aim_of(constraint: int, price: bool = True) -> Aim:
+    def aim_of(constraint: int, costed: bool = True) -> Aim:
         target = float(oracle.target_pf[constraint])
         level = min(target, 0.9) if target < 1 else 1e-3
-        return Aim(target, float(oracle.failure_cost[constraint]) * price, level)
+        return Aim(target, float(oracle.failure_cost[constraint]) * costed, level)
 
     together = oracle.system and len(models.processes) > 1
     limits = []
     for mode, process in enumerate(models.processes):
-        aim = aim_of(0, price=False) if together else aim_of(mode)
-        if together or aim.target < 1 or aim.price:
+        aim = aim_of(0, costed=False) if together else aim_of(mode)
+        if together or aim.target < 1 or aim.failure_cost:
             limits.append(limit_of(Margin([mode], [process], np.ones(1)), aim))
     if together:
         excess = np.array([limit.excess for limit in limits])

@@ -10,18 +10,24 @@ from rbdo_bench import Array
 from rbdo_bench.toolkit import Box, PartialModel
 
 from .inputs import Site, copula_factor
-from .process import Axes, Process, Shape, tuned
+from .process import Axes, Process, Tuning, tuned
 
 # These bound the method's own computing, which is cubic in them.
 _MOST_SUPPORTS, _MOST_FOR_TUNING = 400, 200
-# Shapes are tuned again once this share of their supports is new.
+# Models are tuned again once this share of their supports is new.
 _TURNOVER = 0.3
+# With fewer supports the likelihood has false maxima, so tuning starts afresh.
+_WARM_START = 60
+# The usual least size of a kriging sample, for each column.
+_SUPPORTS_A_COLUMN = 10
+# The inputs' spans reach this many standard deviations, about as far as targets do.
+_SPAN = 3.5
 
 
 class Analyses:
     """Every analysis that the models may learn from: `rows` of design and inputs, and `g`.
 
-    `held_back` calls are kept for a retreat to safety, should the budget run out.
+    `held_back` calls are kept for backing off to a safe design, should the budget run out.
     """
 
     def __init__(self, oracle: rb.Oracle, designs: Array, u: Array) -> None:
@@ -29,7 +35,7 @@ class Analyses:
         self.held_back, self._model = 0, PartialModel(oracle)
         self.rows, self.g = self.run(designs, u)
         designs = self.rows[:, : oracle.n_design]
-        ends = np.array([[-1.0], [1.0]]) * np.linalg.solve(self._factor, np.full(u.shape[1], 3.5))
+        ends = np.array([[-1.0], [1.0]]) * np.linalg.solve(self._factor, np.full(u.shape[1], _SPAN))
         z = np.vstack([oracle.to_physical(x, ends) for x in designs[:12]])
         z = np.vstack([z, self.rows[:, oracle.n_design :]])
         low, high = np.r_[oracle.lower, z.min(axis=0)], np.r_[oracle.upper, z.max(axis=0)]
@@ -60,13 +66,13 @@ class Models:
         self.analyses, self._reach = analyses, reach
         self.processes: list[Process] = []
         modes = analyses.g.shape[1]
-        self._shapes: list[Shape | None] = [None] * modes
+        self._tunings: list[Tuning | None] = [None] * modes
         self._tuned_on = [np.empty(0, dtype=int)] * modes
         self._supports, self._known = np.empty(0, dtype=int), 0
         self.dormant = np.zeros(modes, dtype=bool)
 
     def fit(self, x: Array) -> None:
-        """Refit around `x`. Modes marked `dormant`, being far from failure, keep their shapes."""
+        """Refit around `x`. Modes marked `dormant`, being far from failure, keep their tuning."""
         near = self._near(x)
         if np.array_equal(np.sort(near), np.sort(self._supports)):
             return
@@ -74,18 +80,18 @@ class Models:
         self._supports, self._known, self.processes = near, len(self.analyses.g), []
         rows = self.analyses.rows[near]
         for mode, g in enumerate(self.analyses.g[near].T):
-            g, shape = _finite(g), self._shapes[mode]
+            g, tuning = _finite(g), self._tunings[mode]
             turnover = 1 - np.isin(near, self._tuned_on[mode]).mean()
-            if shape is None or (turnover >= _TURNOVER and not self.dormant[mode]):
-                shape = self._shapes[mode] = self._tune(rows, g, shape)
+            if tuning is None or (turnover >= _TURNOVER and not self.dormant[mode]):
+                tuning = self._tunings[mode] = self._tune(rows, g, tuning)
                 self._tuned_on[mode] = near
-            self.processes.append(Process(rows, g, shape, inflations[mode]))
+            self.processes.append(Process(rows, g, tuning, inflations[mode]))
 
     def _inflations(self, new: Array) -> Array:
         """Scale each process's errors to those that it made on the `new` analyses, if larger."""
-        inflations, rows = np.ones(len(self._shapes)), self.analyses.rows[new]
+        inflations, rows = np.ones(len(self._tunings)), self.analyses.rows[new]
         for mode, process in enumerate(self.processes):
-            found = process.shape.warp(self.analyses.g[new, mode])
+            found = process.warp(self.analyses.g[new, mode])
             ratios = np.abs(found - process.mean(rows)) / process.error(rows)
             # The past counts as six analyses; a normal error's mean size is 0.8.
             factor = (ratios.clip(0, 8).sum() / 0.8 + 6) / (len(new) + 6)
@@ -95,18 +101,18 @@ class Models:
     def _near(self, x: Array) -> Array:
         rows, box = self.analyses.rows, self.analyses.box
         distance = np.sqrt(np.mean((box.unit(rows[:, : len(x)]) - box.unit(x)) ** 2, axis=1))
-        count = max(int(np.sum(distance <= self._reach)), 10 * rows.shape[1])
+        count = max(int(np.sum(distance <= self._reach)), _SUPPORTS_A_COLUMN * rows.shape[1])
         return np.argsort(distance, kind="stable")[: min(count, _MOST_SUPPORTS)]
 
-    def _tune(self, rows: Array, g: Array, last: Shape | None) -> Shape:
+    def _tune(self, rows: Array, g: Array, last: Tuning | None) -> Tuning:
         most = _MOST_FOR_TUNING if np.sum(~self.dormant) > 2 or rows.shape[1] < 10 else len(g)
         few = np.unique(np.linspace(0, len(g) - 1, most).round().astype(int))
         options = self.analyses.axes
         if last is not None and len(g) >= _MOST_FOR_TUNING:
             options = [last.axes]
-        logs = None if last is None or len(g) < 60 else last.logs
-        fits = [tuned(rows[few], g[few], axes, logs) for axes in options]
-        return min(fits, key=lambda process: process.surprise).shape
+        start = None if last is None or len(g) < _WARM_START else last.hyperparameters
+        fits = [tuned(rows[few], g[few], axes, start) for axes in options]
+        return min(fits, key=lambda fit: fit[0])[1]
 
 
 def _finite(g: Array) -> Array:
@@ -129,7 +135,7 @@ class Margin:
 
     def observed(self, g: Array) -> Array:
         """Return what this would have predicted of analyses, had it been right."""
-        warped = [p.shape.warp(g[:, j]) for j, p in zip(self.modes, self.processes, strict=True)]
+        warped = [p.warp(g[:, j]) for j, p in zip(self.modes, self.processes, strict=True)]
         lowest: Array = (np.array(warped) / self.scales[:, None]).min(axis=0)
         return lowest
 

@@ -7,7 +7,9 @@ import numpy as np
 import scipy
 
 from rbdo_bench import Array
+from rbdo_bench.toolkit import GaussianMixture, lowest_on_sphere
 
+# Directions screened, those kept and the steps from each: a centre need only be roughly right.
 _ON_SPHERE, _CENTRES, _DESCENTS = 256, 6, 5
 _MOST_SAMPLES_POWER = 17
 
@@ -35,23 +37,23 @@ class Centres:
 def find_centres(margin: Callable[[Array], Array], level: float, draws: Draws) -> Centres:
     """Descend on the sphere of the reliability index, from low points that lie far apart."""
     radius, inputs = radius_of(level), draws.normals.shape[1]
-    directions = _unit(draws.normals[:_ON_SPHERE])
+    directions = draws.normals[:_ON_SPHERE]
+    directions = directions / np.linalg.norm(directions, axis=1, keepdims=True)
     values = margin(radius * directions)
     chosen: list[int] = []
     left = values.copy()
     while len(chosen) < _CENTRES and np.isfinite(left).any():
         chosen.append(int(left.argmin()))
         left[directions @ directions[chosen[-1]] > (0.7 if inputs < 4 else 0.4)] = np.inf
-    u, values = radius * directions[chosen], values[chosen]
-    # Wide central differences see both faces of a corner.
-    stencil, pull = np.vstack([np.eye(inputs), -np.eye(inputs)]) / 2, np.full((len(u), 1), 3.0)
-    for _ in range(_DESCENTS):
+    stencil = np.vstack([np.eye(inputs), -np.eye(inputs)]) / 2
+
+    def gradient(u: Array) -> Array:
+        """Take central differences so wide that they see both faces of a corner."""
         beside = margin((u[:, None] + stencil).reshape(-1, inputs)).reshape(len(u), -1)
-        slopes = beside[:, :inputs] - beside[:, inputs:]
-        trial = radius * _unit(u / radius - pull * _unit(slopes))
-        found = margin(trial)
-        lower = found < values
-        u[lower], values[lower], pull[~lower] = trial[lower], found[lower], pull[~lower] / 3
+        return beside[:, :inputs] - beside[:, inputs:]
+
+    start = radius * directions[chosen]
+    u, values, slopes = lowest_on_sphere(margin, start, _DESCENTS, gradient=gradient)
     farther = (values - values.min()) / np.linalg.norm(slopes, axis=1).clip(1e-100)
     shares = np.sqrt(scipy.special.ndtr(-radius - farther.clip(0, 1.5)))
     shares /= np.sum(u @ u.T > 0.9 * radius**2, axis=1).clip(1)
@@ -69,21 +71,6 @@ def sample_around(centres: Centres, level: float, draws: Draws, size: int) -> tu
     means = np.vstack([centres.points, 0.8 * centres.points, np.zeros(inputs)])
     spreads = np.r_[np.ones(count), np.full(count, np.sqrt(wide)), wide]
     shares = np.r_[centres.shares / 2, centres.shares / 4, 0.25]
-    part = np.searchsorted(np.cumsum(shares)[:-1], draws.shares[:size])
-    u = means[part] + spreads[part, None] * draws.normals[:size]
-    squares = np.vecdot(u, u)[:, None]
-    distances = squares - 2 * u @ means.T + np.vecdot(means, means)
-    logs = (squares - distances / spreads**2) / 2 - inputs * np.log(spreads)
-    return u, 1 / (size * (np.exp(logs.clip(-300, 300)) @ shares))
-
-
-def resample(weights: Array, count: int, offset: float = 0.5) -> Array:
-    """Return `count` indices, evenly spaced in cumulative weight."""
-    edges = np.cumsum(weights)
-    chosen: Array = np.searchsorted(edges, (np.arange(count) + offset) / count * edges[-1])
-    return chosen
-
-
-def _unit(rows: Array) -> Array:
-    unit: Array = rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(1e-100)
-    return unit
+    mixture = GaussianMixture(shares, means, spreads**2)
+    u = mixture.transform(draws.shares[:size], draws.normals[:size])
+    return u, mixture.weights(u) / size

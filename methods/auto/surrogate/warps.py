@@ -30,12 +30,12 @@ class Warp:
         return -float(np.log(np.hypot(g - self.centre, self.width)).mean())
 
 
-def likeliest_warp(g: Array, roughness: Callable[[Array], float]) -> Warp:
-    """Choose as Box and Cox do; `roughness` is the model's sum of squares of warped values."""
+def likeliest_warp(g: Array, sum_of_squares: Callable[[Array], float]) -> Warp:
+    """Choose as Box and Cox do, given the model's `sum_of_squares` of warped values."""
     size = float(np.quantile(np.abs(g), 0.75) or np.abs(g).max() or 1.0)
 
-    def surprise(warp: Warp) -> float:
-        return float(np.log(roughness(warp(g)) + 1e-300) / 2 - warp.log_slope(g))
+    def misfit(warp: Warp) -> float:
+        return float(np.log(sum_of_squares(warp(g)) + 1e-300) / 2 - warp.log_slope(g))
 
     def logarithm(side: float) -> Warp:
         # A centre beside zero would flatten the model just where failure begins.
@@ -46,13 +46,13 @@ def likeliest_warp(g: Array, roughness: Callable[[Array], float]) -> Warp:
             return Warp(side * (edge + gap), gap / 30)
 
         grid = np.arange(-3.0, 1.6, 0.5)
-        best = min(grid, key=lambda power: surprise(at(power)))
+        best = min(grid, key=lambda power: misfit(at(power)))
         found = scipy.optimize.minimize_scalar(
-            lambda power: surprise(at(power)),
+            lambda power: misfit(at(power)),
             bounds=(max(best - 0.5, -3), best + 0.5),
             options={"xatol": 3e-3},
         )
         return at(found.x)
 
     options = [Warp(0.0, size * factor) for factor in (1e3, 3, 1, 0.3, 0.1)]
-    return min(*options, logarithm(1), logarithm(-1), key=surprise)
+    return min(*options, logarithm(1), logarithm(-1), key=misfit)

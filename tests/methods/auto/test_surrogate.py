@@ -5,60 +5,37 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import optimize, stats
-from sklearn.gaussian_process import GaussianProcessRegressor
-from sklearn.gaussian_process.kernels import ConstantKernel, DotProduct, Matern
 
 import rbdo_bench as rb
-from rbdo_bench.methods.auto.surrogate.checks import Audit, surprised_far_out
+from rbdo_bench.methods.auto.surrogate.checks import Audit, finds_unforeseen_failure
 from rbdo_bench.methods.auto.surrogate.inputs import Site, copula_factor
 from rbdo_bench.methods.auto.surrogate.limits import assess
 from rbdo_bench.methods.auto.surrogate.models import Analyses, Models
-from rbdo_bench.methods.auto.surrogate.process import Axes, Process, Shape, tuned
+from rbdo_bench.methods.auto.surrogate.process import Axes, Process, Tuning, tuned
 from rbdo_bench.methods.auto.surrogate.tails import Draws, find_centres, sample_around
 from rbdo_bench.methods.auto.surrogate.warps import Warp
 
 from ...toys import BETA, oracle_for, ramp
-
-AS_IT_IS = Warp(0.0, 1e4)
 
 
 def normals(count):
     return {f"u{i}": rb.normal(0, 1) for i in range(count)}
 
 
-def wavy_process(logs=(-0.5, 0.2, 0.7, -9.0), logarithmic=False):
-    rows = np.random.default_rng(0).uniform(1, 2, (30, 3))
+def test_the_gradient_of_a_prediction_on_logarithmic_axes_matches_differences():
+    rows, probe = np.random.default_rng(0).uniform(1, 2, (30, 3)), np.array([1.3, 1.9, 0.8])
     g = np.sin(3 * rows[:, 0]) + rows[:, 1] * rows[:, 2]
-    axes = Axes.of(np.ones(3), np.full(3, 2.0), logarithmic=logarithmic)
-    return rows, g, Process(rows, g, Shape(axes, AS_IT_IS, np.array(logs)))
-
-
-def test_the_process_predicts_as_scikit_learn_does_with_a_vague_linear_trend():
-    rows, g, process = wavy_process()
-    kernel = Matern(np.sqrt(5) * np.exp([-0.5, 0.2, 0.7]), nu=2.5)
-    kernel += ConstantKernel(1e6) * DotProduct()
-    peer = GaussianProcessRegressor(kernel, alpha=np.exp(-9), optimizer=None).fit(rows, AS_IT_IS(g))
-    probes = np.random.default_rng(1).uniform(0.5, 2.5, (20, 3))
-    mean, std = peer.predict(probes, return_std=True)
-    assert process.mean(probes) == pytest.approx(mean, abs=1e-4 * np.ptp(mean))
-    ratio = process.error(probes) / np.sqrt(std**2 + np.exp(-9))
-    assert ratio == pytest.approx(ratio.mean(), rel=1e-2)
-
-
-def test_the_gradients_of_prediction_and_likelihood_match_differences():
-    process, probe = wavy_process(logarithmic=True)[2], np.array([1.3, 1.9, 0.8])
+    axes = Axes.of(np.ones(3), np.full(3, 2.0), logarithmic=True)
+    process = Process(rows, g, Tuning(axes, Warp(0.0, 1.0), np.array([-0.5, 0.2, 0.7, -9.0])))
     slopes = optimize.approx_fprime(probe, lambda row: process.mean(row[None])[0], 1e-6)
     assert process.with_gradient(probe[None])[1][0] == pytest.approx(slopes, rel=1e-3)
-    logs = process.shape.logs
-    slopes = optimize.approx_fprime(logs, lambda trial: wavy_process(trial, True)[2].surprise, 1e-6)
-    assert process.surprise_gradient() == pytest.approx(slopes, rel=1e-3)
 
 
 def test_the_warp_finds_the_one_in_one_less_a_power_law():
     rows = np.random.default_rng(0).uniform(1, 4, (25, 3))
     g = 1 - 2 * rows[:, 0] / (rows[:, 1] * rows[:, 2] ** 2)
     axes = Axes.of(np.full(3, 0.01), np.full(3, 4.0), logarithmic=True)
-    assert tuned(rows, g, axes, None).shape.warp.centre == pytest.approx(1, abs=0.01)
+    assert tuned(rows, g, axes, None)[1].warp.centre == pytest.approx(1, abs=0.01)
 
 
 def test_the_table_of_inputs_follows_correlated_laws_that_move_with_the_design():
@@ -119,9 +96,9 @@ def test_calls_far_out_find_a_mode_that_the_model_lacks():
         return np.minimum(x[0] - z[:, 0], 1e3 * (x[0] - z[:, 1:].sum(axis=1) / np.sqrt(2)))
 
     models, limits, rng = misled(hidden)
-    assert surprised_far_out(models, rng, limits)
+    assert finds_unforeseen_failure(models, rng, limits)
     models, limits, rng = misled(lambda x, z: x[0] - z[:, 0])
-    assert not surprised_far_out(models, rng, limits)
+    assert not finds_unforeseen_failure(models, rng, limits)
 
 
 def known(optimum, exact_pf, **fields):

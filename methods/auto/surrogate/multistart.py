@@ -8,7 +8,7 @@ import scipy
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import Box, breaches, equalities, on_equalities
+from rbdo_bench.toolkit import Box, Constraints
 
 from .descent import descend, enrich, matters
 from .limits import Limit, assess
@@ -16,46 +16,57 @@ from .models import Models
 from .steps import Program, Proposal
 from .tails import Draws
 
+# The share of the objective to which optima are known while basins are compared.
 COARSE = 0.012
-_FEWEST_ROUNDS, _MOST_ROUNDS, _MOST_RIVALS = 3, 14, 5
+# Rounds without news that end the search, and bounds on its computing.
+_FEWEST_ROUNDS, _MOST_ROUNDS, _MOST_RESTARTS = 3, 14, 5
+# In a round: cheaper designs screened, local searches on the models, and analyses.
 _CANDIDATES, _STARTS, _LARGEST_BATCH = 160, 4, 40
-# What a rival must save, and how far off it must lie, in the variables' ranges.
+# What another optimum must save, and how far off it must lie, in the variables' ranges.
 _SAVING, _APART = 0.004, 0.08
 # Standard deviations of a model by which a design is surely unsafe. Kriging understates them.
 _SURE = 3.5
 # Times the variables squared: the calls spent on a landscape that the models keep getting wrong.
 _PROBES = 6
+# These place a design to 0.2% of its line, which is finer than `_SAVING`.
+_BISECTIONS = 9
+# In ln Pf: sampling the models this roughly is enough to screen designs.
+_ROUGH_NOISE = 0.3
 
 
-def challenge(
+def multistart(
     models: Models, draws: Draws, rng: np.random.Generator, best: Proposal
 ) -> Generator[Array, None, Proposal]:
     """Analyse cheaper designs that may be safe, and descend from other optima of the models."""
     oracle, box = models.analyses.oracle, models.analyses.box
     visited, batch, quiet, probes = [best.x], float(oracle.n_design), 0, 0
     for _ in range(_MOST_ROUNDS):
-        if quiet >= _FEWEST_ROUNDS or len(visited) > 2 * _MOST_RIVALS:
+        if quiet >= _FEWEST_ROUNDS or len(visited) > 2 * _MOST_RESTARTS:
             break
         if oracle.calls > oracle.budget / 2:
             break
         models.dormant[:] = False
         models.fit(best.x)
-        limits = assess(models, draws, best.x, noise=0.3)
-        designs = np.array([on_equalities(oracle, x) for x in _cheaper(oracle, rng, best)])
+        limits = assess(models, draws, best.x, noise=_ROUGH_NOISE)
+        designs = np.array(
+            [Constraints(oracle).onto_equalities(x) for x in _cheaper(oracle, rng, best)]
+        )
         safety = np.array([limit.safety(designs) for limit in limits]).reshape(-1, len(designs))
         lowest = safety.min(axis=0, initial=np.inf)
-        breaks = np.array([np.any(breaches(oracle, x) > 0) for x in designs])
-        if equalities(oracle).any() and not best.violation:  # meeting them may have cost the saving
+        breaks = np.array([np.any(Constraints(oracle).violations(x) > 0) for x in designs])
+        if (
+            Constraints(oracle).equalities.any() and not best.violation
+        ):  # meeting them may have cost the saving
             breaks |= [
                 oracle.cost(x) > best.objective - _SAVING * abs(best.objective) for x in designs
             ]
         order = _spread_out(box.unit(designs), np.where(breaks, -np.inf, lowest))
         starts = [*designs[order[: _STARTS // 2]], *oracle.random_designs(rng, _STARTS // 2)]
         regions = [(x, box) for x in starts] + _other_entries(box, rng, best.x)
-        rival = _rival(models, draws, limits, regions, best, visited)
-        if rival is not None:
-            found = _unless_back(descend(models, draws, rng, rival, 0.15, COARSE), best, box)
-            visited += [rival, found.x]
+        restart = _restart_point(models, draws, limits, regions, best, visited)
+        if restart is not None:
+            found = _unless_back(descend(models, draws, rng, restart, 0.15, COARSE), best, box)
+            visited += [restart, found.x]
             best, quiet = min(best, found, key=lambda p: p.rank), 0
             yield best.x
             continue
@@ -102,13 +113,15 @@ def _cheaper(oracle: rb.Oracle, rng: np.random.Generator, best: Proposal) -> Arr
     cheap = np.array([oracle.cost(x) for x in designs]) < ceiling
     slopes = oracle.cost_gradient(oracle.snap((oracle.lower + oracle.upper) / 2))
     corners = np.where(slopes > 0, [oracle.lower, oracle.upper], [oracle.upper, oracle.lower])
-    for i in np.flatnonzero(~cheap | (np.arange(len(cheap)) % 4 > 0)):
-        other = np.r_[designs[cheap != cheap[i]], corners[None, int(cheap[i])]]
-        low, high = (designs[i], rng.choice(other))[:: 1 if cheap[i] else -1]
-        for _ in range(9):
-            middle = oracle.snap((low + high) / 2)
-            low, high = (middle, high) if oracle.cost(middle) < ceiling else (low, middle)
-        designs[i] = low
+    below, above = np.r_[designs[cheap], corners[:1]], np.r_[designs[~cheap], corners[1:]]
+    slide = ~cheap | (np.arange(len(cheap)) % 4 > 0)
+    low = np.where(cheap[:, None], designs, rng.choice(below, len(designs)))[slide]
+    high = np.where(cheap[:, None], rng.choice(above, len(designs)), designs)[slide]
+    for _ in range(_BISECTIONS):
+        middle = oracle.snap((low + high) / 2)
+        cheaper = np.array([[oracle.cost(x) < ceiling] for x in middle])
+        low, high = np.where(cheaper, middle, low), np.where(cheaper, high, middle)
+    designs[slide] = low
     return designs
 
 
@@ -134,7 +147,7 @@ def _spread_out(points: Array, merit: Array) -> list[int]:
     return kept
 
 
-def _rival(
+def _restart_point(
     models: Models,
     draws: Draws,
     limits: list[Limit],
@@ -159,7 +172,7 @@ def _rival(
             continue
         seen.append(found.x)
         # Another design has other critical inputs.
-        own = assess(models, draws, found.x, noise=0.3)
+        own = assess(models, draws, found.x, noise=_ROUGH_NOISE)
         plain = Program(oracle, own).solve(found.x, region)
         if beats(plain):
             return found.x

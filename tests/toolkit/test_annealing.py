@@ -12,8 +12,8 @@ from rbdo_bench.methods.tmcmc import Transition, subset_points
 from rbdo_bench.toolkit import Annealing, BudgetedEstimator, TemperedSample
 from rbdo_bench.toolkit.tempering import _cooling_step
 
+from ..methods.test_ce_and_sao import PROBLEMS
 from ..toys import BETA, oracle_for, ramp
-from .test_ce_and_sao import PROBLEMS
 
 
 def assert_mean(runs, expected):

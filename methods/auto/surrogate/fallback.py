@@ -12,11 +12,12 @@ from .models import Models
 from .steps import Program
 from .tails import Draws
 
-_MOST_ROUNDS = 8
+# Steps back, each within this share of the last one's box, so that the last ones only refine.
+_MOST_ROUNDS, _SHRINK = 8, 0.7
 
 
 def on_the_safe_side(models: Models, draws: Draws, x: Array) -> Array:
-    """Back off, test each retreat with the calls held back, and return the best tested design.
+    """Back off, test each step with the calls held back, and return the best tested design.
 
     The reserve is three times the models' error, and far more while they have few supports.
     """
@@ -30,7 +31,7 @@ def on_the_safe_side(models: Models, draws: Draws, x: Array) -> Array:
         errors = np.array([limit.error(x[None]) for limit in limits])
         return limits, 0.2 + (5 * columns / count) ** 2 + 3 * errors
 
-    def doubt(x: Array) -> tuple[bool, bool, float, float]:
+    def rank(x: Array) -> tuple[bool, bool, float, float]:
         limits, reserves = with_reserves(x)
         excess = np.array([limit.excess for limit in limits]) + reserves
         breaks = Program(oracle, []).judge(x).violation > 0
@@ -39,16 +40,16 @@ def on_the_safe_side(models: Models, draws: Draws, x: Array) -> Array:
 
     for done in range(_MOST_ROUNDS):
         limits, reserves = with_reserves(x)
-        region = Box.around(oracle, x, analyses.box.width * 0.7 ** (done + 1))
+        region = Box.around(oracle, x, analyses.box.width * _SHRINK ** (done + 1))
         x = Program(oracle, limits, 1.3 * reserves).solve(x, region).x
         tested.append(x)
         counts = np.zeros(len(limits), dtype=int)
         worst = np.argsort([-limit.at(x)[0] for limit in limits])[: max(oracle.remaining // 2, 1)]
         counts[worst[:3]] = 2 if oracle.remaining > 1 else oracle.remaining
         enrich(models, limits, counts, x[None])
-        if not oracle.remaining or (done and doubt(x)[:3] == (False, False, 0)):
+        if not oracle.remaining or (done and rank(x)[:3] == (False, False, 0)):
             break
-    # Every retreat may have failed its test, while an earlier analysis had margin to spare.
+    # Every step back may have failed its test, while an earlier analysis had margin to spare.
     standing = scipy.stats.rankdata(analyses.g, axis=0).min(axis=1)
     earlier = analyses.rows[np.argsort(-standing)[:3], : len(x)]
-    return min(*tested, *earlier, key=doubt)
+    return min(*tested, *earlier, key=rank)
