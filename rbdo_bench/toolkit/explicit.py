@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from ..arrays import Array
+from ..errors import InputError
 from ..metering.oracle import Oracle
 from .box import Box
 from .constraints import Constraints
@@ -61,6 +62,10 @@ def solve_explicit(
         x = box.lower + np.clip(s, 0, 1) * box.width
         known, logs = exact(x), _evaluate(log_pf, x)
         objective, excess = known[0], logs
+        if len(logs) not in (0, len(target)):
+            raise InputError(
+                f"{len(logs)} models of ln Pf for {len(target)} reliability constraints"
+            )
         if len(logs):
             objective += expected_failure_cost(oracle, logs)
             excess = (logs - np.log(target))[target < 1]

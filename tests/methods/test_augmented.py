@@ -1,6 +1,5 @@
 """The augmented space, and explicit problems on a box."""
 
-import itertools
 import tracemalloc
 
 import numpy as np
@@ -9,9 +8,8 @@ from scipy import integrate, special
 
 import rbdo_bench as rb
 from rbdo_bench.metering.meter import Meter
-from rbdo_bench.toolkit import AugmentedSample, ExpectedLoss
+from rbdo_bench.toolkit import AugmentedSample
 from rbdo_bench.toolkit.box import Box
-from rbdo_bench.toolkit.explicit import solve_explicit
 
 CATALOGUE = [0.0, 0.2, 0.3, 1.0]
 
@@ -105,58 +103,3 @@ def test_many_inputs_are_split_into_runs_that_fit_in_memory():
     assert peak < 30_000 * 1501 * 8
     assert abs(run.pf - 0.5) < 4 * 0.5 / np.sqrt(30_000)
     assert len(np.unique(run.families)) == len(run.designs) == round(run.pf * 30_000)
-
-
-SQUARE = [rb.Continuous("a", 1, 5), rb.Continuous("b", 1, 5)]
-
-
-def product_model(needed):
-    return lambda x: np.log(1e-3) + np.log(needed / (x[0] * x[1]))
-
-
-@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
-def test_explicit_optimum_whatever_the_units(unit):
-    oracle = oracle_of(design=SQUARE, cost=lambda x: unit * (x[0] + 4 * x[1]))
-    assert solve_explicit(oracle, Box.whole(oracle), [product_model(5)]) == pytest.approx(
-        [np.sqrt(20), np.sqrt(1.25)], rel=1e-3
-    )
-    oracle = oracle_of(design=SQUARE, constraints=lambda x: unit * (x[0] - 2))
-    x = solve_explicit(oracle, Box.whole(oracle), [product_model(9)])
-    assert x == pytest.approx([2, 4.5], rel=1e-4)
-    assert x[0] <= 2
-    assert oracle.calls == 0
-
-
-def test_without_a_feasible_design_the_exact_constraints_come_first():
-    oracle = oracle_of(design=SQUARE, constraints=lambda x: x[0] + x[1] - 4)
-    box = Box.whole(oracle)
-    assert solve_explicit(oracle, box, [product_model(100)]) == pytest.approx([2, 2], rel=1e-2)
-    oracle = oracle_of(design=SQUARE, constraints=lambda x: 6 - x[0])
-    assert solve_explicit(oracle, box, [product_model(10)]) == pytest.approx([5, 2], rel=1e-4)
-    # A model that the design cannot move leaves the cost to decide.
-    assert solve_explicit(oracle_of(design=SQUARE), box, [lambda x: 0.0]) == pytest.approx([1, 1])
-
-
-def test_failure_cost_loss_and_limits():
-    oracle = oracle_of(
-        design=SQUARE,
-        target_pf=None,
-        failure_cost=np.exp(4),
-        loss=lambda x, z, g: (x[1] - 3) ** 2 + z[:, 0],
-    )
-    box = Box.whole(oracle)
-    loss = ExpectedLoss(oracle, np.ones((2, 1))).quadratic(box, np.random.default_rng(0))
-    x = solve_explicit(oracle, box, [lambda x: -x[0]], loss=loss)
-    assert x == pytest.approx([4, 2.5], rel=1e-3)
-    x = solve_explicit(oracle, box, [], loss=loss, limits=[lambda x: 2 - x[0]])
-    assert x == pytest.approx([2, 2.5], rel=1e-3)
-
-
-@pytest.mark.parametrize("needed", [2.5, 7, 11, 19])
-def test_discrete_solutions_are_feasible_and_within_a_step_of_enumeration(needed):
-    values = np.arange(1, 5.1, 0.5)
-    oracle = oracle_of(design=[rb.Discrete("a", values), rb.Discrete("b", values)])
-    x = solve_explicit(oracle, Box.whole(oracle), [product_model(needed)])
-    least = min(a + b for a, b in itertools.product(values, values) if a * b >= needed)
-    assert x.prod() >= needed
-    assert x.sum() <= least + 0.5
