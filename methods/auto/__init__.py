@@ -9,7 +9,6 @@ from rbdo_bench import Array
 from rbdo_bench.toolkit import Constraints
 
 from . import adjoint, influence, linear, sampling, surrogate
-from .sampling.safety import meets_constraints
 from .search import Followed, Refuted
 
 # From the fewest calls to the fewest assumptions. The last suits every problem.
@@ -49,12 +48,12 @@ def auto(
         oracle.note(f"strategy: {name}")
         outcome = yield from last.follow(strategy.search(oracle, rng, last.x))
         if not isinstance(outcome, Refuted):
-            if meets_constraints(oracle, last.x):
+            if Constraints(oracle).met(last.x):
                 return outcome
             # A strategy's solver may stop slightly further out than the verifier forgives.
             yield (x := Constraints(oracle).project(last.x))
             close = np.all(np.abs(x - last.x) <= _NEGLIGIBLE_MOVE * (oracle.upper - oracle.lower))
-            if outcome is None and not (close and meets_constraints(oracle, x)):
+            if outcome is None and not (close and Constraints(oracle).met(x)):
                 return rb.Unconfirmed("the last design checked breaks a deterministic constraint")
             return outcome
         oracle.note(f"{name} was refuted: {outcome.reason}")

@@ -31,13 +31,6 @@ class LogSpace:
         high = oracle.snap(self.origin + (x - self.origin) * factor)
         return np.minimum(low, below), np.maximum(high, above)
 
-    def box(self, low: Array, high: Array) -> Box:
-        catalogues = tuple(
-            None if values is None else values[(a <= values) & (values <= b)]
-            for values, a, b in zip(self._oracle.catalogues, low, high, strict=True)
-        )
-        return Box(low, high, catalogues)
-
 
 def objective(oracle: rb.Oracle, x: Array, log_pf: Array) -> float:
     """Return the cost plus the expected failure cost."""

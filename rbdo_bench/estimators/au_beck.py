@@ -33,5 +33,5 @@ def au_beck(
 
 
 def _share(rays: Rays) -> Array:
-    # Rounding may leave the chosen event a hair short of the limit.
+    # Rounding may leave the chosen event just short of the limit.
     return np.asarray(1 / np.maximum(np.count_nonzero(rays.magnitudes >= 1, axis=1), 1))

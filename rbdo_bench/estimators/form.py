@@ -11,8 +11,7 @@ from ..arrays import Array
 from ..metering.first_order.design_point import REACH, DesignPointSearch, Tangent
 from ..metering.oracle import Oracle
 from ..model.estimate import Effort, Estimate
-from ..model.sloped_tail import SlopedTail
-from ..model.tail import Tail
+from ..model.tail import SlopedTail, Tail
 from ..plugins.registry import estimator
 from .common.half_spaces import union_probability
 
@@ -58,7 +57,7 @@ def form(oracle: Oracle, x: Array, rng: np.random.Generator) -> Estimate:
     bound = np.where(far | np.isfinite(betas), scipy.special.ndtr(-REACH), 1.0)
     if np.isnan(betas).any():
         oracle.note("form found no design point for a mode, and gave no estimate for it")
-    warnings = [text for j, p in enumerate(points) for text in _doubts(search, j, p, betas[j])]
+    warnings = [text for j, p in enumerate(points) for text in _warnings(search, j, p, betas[j])]
     if _has_discrete_input(oracle, x):
         warnings.append("An input is discrete, and a tangent plane does not see its steps.")
     estimate = partial(Estimate, warnings=warnings)
@@ -82,7 +81,7 @@ def _beta(search: DesignPointSearch, mode: int, point: Tangent) -> float:
     return math.nan
 
 
-def _doubts(search: DesignPointSearch, mode: int, point: Tangent, beta: float) -> Iterator[str]:
+def _warnings(search: DesignPointSearch, mode: int, point: Tangent, beta: float) -> Iterator[str]:
     if math.isnan(beta):
         yield f"No design point of mode {mode} was found, so its Pf is unknown."
     elif not (point.converged or point.out_of_reach):

@@ -114,7 +114,7 @@ class _Hybrid:
         guess = self.chaos(u)
         g, analysed = guess * self.units, np.zeros(len(u), dtype=bool)
         if gamma is None:
-            wanted = self._doubtful(guess) | _smallest(-np.einsum("ij,ij->i", u, u), 2 * _FEWEST)
+            wanted = self._undecided(guess) | _smallest(-np.einsum("ij,ij->i", u, u), 2 * _FEWEST)
             for column in self._per_constraint(guess).T:
                 for side in (column > 0, column <= 0):
                     wanted |= side & _smallest(np.where(side, np.abs(column), np.inf), _FEWEST)
@@ -126,7 +126,7 @@ class _Hybrid:
         while len(rows := np.flatnonzero(wanted & ~analysed)):
             g[rows], analysed[rows] = self.oracle.limit_state(self.x, u[rows]), True
             if gamma is None and self._widen(guess[rows], g[rows]):
-                wanted = self._doubtful(guess)
+                wanted = self._undecided(guess)
         return self.common.margins(g), analysed
 
     def _per_constraint(self, g: Array) -> Array:
@@ -148,7 +148,7 @@ class _Hybrid:
         self.tolerances = np.maximum(self.tolerances, needed)
         return grown
 
-    def _doubtful(self, guess: Array) -> Array:
+    def _undecided(self, guess: Array) -> Array:
         tolerances = self.tolerances + 1e-12  # the fit's rounding
         doubtful: Array = np.any(np.abs(guess) <= tolerances, axis=1)
         if self.oracle.system:  # one sure failure settles it

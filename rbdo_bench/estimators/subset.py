@@ -23,6 +23,8 @@ from .common.lost_regions import with_lost_regions
 _LEVEL_NUMBERS = 2**23
 # Above this coefficient of variation, two standard errors reach 0: the error is a factor.
 _ROUGH = 0.5
+# The normal quantile for the 99% of `zero_failure_bound`.
+_ONE_SIDED_99 = 2.33
 _FACTOR = "the failures have few ancestors, so Pf may be off severalfold"
 
 
@@ -138,7 +140,11 @@ def _descend(
     )
     if not failed.any():
         # Only the chains, not their steps, are taken as independent trials.
-        bound = reached * math.exp(2.33 * math.sqrt(variance)) * zero_failure_bound(level.chains)
+        bound = (
+            reached
+            * math.exp(_ONE_SIDED_99 * math.sqrt(variance))
+            * zero_failure_bound(level.chains)
+        )
         bound = min(bound, zero_failure_bound(size))
         return Estimate(0.0, bound=bound, tails=tails, failures=failures), level.u[failed]
     variance += _relative_variance(failed, np.arange(size) % level.chains)

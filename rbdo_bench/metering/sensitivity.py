@@ -12,8 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..model.estimate import Estimate
-from ..model.sloped_tail import PeakTail
-from ..model.tail import Tail
+from ..model.tail import PeakTail, Tail
 from ..model.units import SystemTail, Units
 from .analyses import Analyses
 

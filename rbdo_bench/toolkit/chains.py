@@ -12,8 +12,9 @@ from .noise import modified_metropolis, standard_normals
 
 Sampler = Literal["metropolis", "adaptive"]
 
-# The acceptance rate that adaptive conditional sampling steers towards.
-_BEST_ACCEPTANCE = 0.44
+# Where adaptive conditional sampling starts, and the acceptance rate that it steers towards, which
+# is the best for a random walk in one dimension (Papaioannou, Betz, Zwirglmaier and Straub, 2015).
+_FIRST_SPREAD, _BEST_ACCEPTANCE = 0.6, 0.44
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class Chains:
     """Grows seeds into a level; the adaptive sampler carries its spread from level to level."""
 
     def __init__(self, margin: Callable[[Array], Array], sampler: Sampler) -> None:
-        self.margin, self.sampler, self.spread = margin, sampler, 0.6
+        self.margin, self.sampler, self.spread = margin, sampler, _FIRST_SPREAD
 
     def grow(
         self, seeds: Level, size: int, threshold: float | Array, rng: np.random.Generator

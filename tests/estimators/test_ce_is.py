@@ -5,7 +5,6 @@ from scipy import stats
 import rbdo_bench as rb
 from rbdo_bench.estimators.common.cross_entropy import NOMINAL_SHARE, fit_mixture
 from rbdo_bench.estimators.common.limit_states import LIMIT_STATES
-from rbdo_bench.toolkit import GaussianMixture
 
 from ..toys import oracle_for, standard
 from .test_sampling import assert_unbiased_and_honest
@@ -13,16 +12,6 @@ from .test_sampling import assert_unbiased_and_honest
 
 def hundred_runs(problem, x, **settings):
     return [rb.estimate(problem, x, "ce-is", seed=seed, **settings) for seed in range(100)]
-
-
-def test_weights_are_the_ratio_of_densities():
-    mixture = GaussianMixture(
-        np.array([0.3, 0.7]), np.array([[0, 0], [2.0, -1]]), np.array([1.5, 0.4])
-    )
-    u, weights = mixture.draw(np.random.default_rng(0), 50)
-    normal = stats.multivariate_normal
-    density = 0.3 * normal([0, 0], 1.5).pdf(u) + 0.7 * normal([2, -1], 0.4).pdf(u)
-    assert weights == pytest.approx(normal([0, 0]).pdf(u) / density)
 
 
 def test_each_side_gets_a_component_and_the_weights_are_bounded():

@@ -1,13 +1,11 @@
 """Optimization on the corrected formula, by local models within move limits."""
 
-import functools
-
 import numpy as np
 import scipy
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import solve_explicit
+from rbdo_bench.toolkit import Box, MoveLimits, solve_explicit
 
 from ..log_space import best_entries, excess, objective
 from .model import Formula, LocalModel
@@ -33,14 +31,14 @@ class Descent:
     def __init__(self, formula: Formula, x: Array, reach: float, *, only_pf: bool) -> None:
         self._oracle, self._only_pf = formula.oracle, only_pf
         self.model = LocalModel(formula, x)
-        self._reach = np.full(len(x), reach)
+        self._limits = MoveLimits(np.full(len(x), reach))
 
     def run(self, levels: Array) -> Array:
         """Move to a local optimum, taking each ln Pf as the formula plus its level."""
         oracle, formula = self._oracle, self.model.formula
-        self._reach = np.maximum(self._reach, NARROW)
+        self._limits = MoveLimits(np.maximum(self._limits.sizes, NARROW), most=WIDE)
         visited: dict[bytes, tuple[tuple[float, float, float], LocalModel]] = {}
-        last, inside = np.zeros(oracle.n_design), _INSIDE
+        inside = _INSIDE
         for _ in range(_MOST_STEPS):
             x = self.model.x
             here = rank(oracle, x, self.model(x) + levels)
@@ -52,10 +50,7 @@ class Descent:
                 if not any(min(found for found, _ in visited.values())[:2]):
                     break
                 inside *= 2
-            move = formula.space.step(x, y)
-            at_limit = np.abs(move) > 0.9 * self._reach
-            factor = np.where(move * last < 0, 0.5, np.where(at_limit & (move * last > 0), 1.5, 1))
-            self._reach, last = np.minimum(self._reach * factor, WIDE), move
+            self._limits.adapt(formula.space.step(x, y))
             self.model = LocalModel(formula, y, self.model)
         self.model = min(visited.values(), key=lambda entry: entry[0])[1]
         return self.model.x
@@ -63,20 +58,21 @@ class Descent:
     def step(self, levels: Array, reach: float = 0.0) -> Array:
         """Return the local model's optimum within the move limits, or `reach` if that is more."""
         oracle, x, space = self._oracle, self.model.x, self.model.formula.space
-        box = space.box(*space.around(x, np.maximum(self._reach, reach)))
-        at = functools.lru_cache(4)(lambda *z: self.model(np.array(z)) + levels)
+        box = Box.between(oracle, *space.around(x, np.maximum(self._limits.sizes, reach)))
+
+        def log_pf(z: Array) -> Array:
+            return self.model(z) + levels
+
+        def log_risk(z: Array) -> float:
+            return float(scipy.special.logsumexp(log_pf(z), b=oracle.failure_cost))
+
         if all(values is not None for values in box.catalogues):
-            chosen = best_entries(oracle, box, x, lambda z: at(*z))
+            chosen = best_entries(oracle, box, x, log_pf)
             if chosen is not None:
                 return chosen
         if self._only_pf:  # its logarithm is far better scaled
-
-            def log_risk(z: Array) -> float:
-                return float(scipy.special.logsumexp(at(*z), b=oracle.failure_cost))
-
-            return solve_explicit(oracle, box, [], loss=log_risk, start=x)
-        models = [functools.partial(lambda j, z: at(*z)[j], j) for j in range(len(levels))]
-        return solve_explicit(oracle, box, models, start=x)
+            return solve_explicit(oracle, box, loss=log_risk, start=x)
+        return solve_explicit(oracle, box, log_pf, start=x)
 
 
 def _worthwhile(here: tuple[float, float, float], there: tuple[float, float, float]) -> bool:

@@ -11,12 +11,13 @@ import numpy as np
 
 import rbdo_bench as rb
 from rbdo_bench import Array
+from rbdo_bench.toolkit import Constraints
 
 from ..search import Search
 from .counting import count_failures
 from .model import FEW_VARIABLES
 from .rounds import Rounds
-from .safety import meets_constraints, safest_design
+from .safety import safest_design
 from .tail import SteppedMarginError
 
 _MOST_ROUNDS = 30
@@ -71,7 +72,7 @@ def _converge(rounds: Rounds) -> Generator[Array, None, rb.Unconfirmed | None]:
             return rb.Unconfirmed("too few calls to fix Pf, so the design errs on the safe side")
         move = rounds.advance(fine)
         yield rounds.x
-        feasible = move.excess < _MENDABLE and meets_constraints(oracle, rounds.x)
+        feasible = move.excess < _MENDABLE and Constraints(oracle).met(rounds.x)
         if not feasible and move.settled and move.shift < 1 and (fine or move.excess > _HOPELESS):
             if restarted:
                 return rb.Unconfirmed("no feasible design was found")

@@ -2,17 +2,25 @@
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import Box, ExpectedLoss, PartialModel, discrete_inputs, solve_explicit
+from rbdo_bench.toolkit import (
+    Box,
+    Constraints,
+    ExpectedLoss,
+    PartialModel,
+    discrete_inputs,
+    solve_explicit,
+)
 
 from .draws import margins
 from .proposals import FEW_INPUTS, Clusters
-from .safety import meets_constraints, safest_design
+from .safety import safest_design
 
 _ROUNDS = 24
 # The box is sized so that ln Pf changes by about this much across it along any axis.
@@ -20,25 +28,24 @@ _SPAN = 2.5
 _MOST_CURVED, _MOST_VARIABLES = 4, 50
 # The error in ln Pf at which the search ends.
 _ENOUGH = 0.03
+# The design is backed off by this many standard errors, less the excess that success tolerates.
+_CAUTION, _TOLERATED = 2.5, 0.09
 
 
 @dataclass(frozen=True, eq=False)
 class _Fit:
-    """A logistic model of one Pf, and the covariance of its coefficients."""
+    """A logistic model of each Pf, and the covariances of their coefficients."""
 
     terms: Callable[[Array], Array]
     coefficients: Array
-    covariance: Array
+    covariances: Array
 
-    def log_pf(self, x: Array) -> float:
-        return -float(np.logaddexp(0, -self.terms(x[None])[0] @ self.coefficients))
+    def log_pf(self, x: Array, raised: Array | float = 0.0) -> Array:
+        return np.asarray(raised - np.logaddexp(0, -self.coefficients @ self.terms(x[None])[0]))
 
-    def error(self, x: Array) -> float:
+    def errors(self, x: Array) -> Array:
         terms = self.terms(x[None])[0]
-        return float(np.sqrt(terms @ self.covariance @ terms))
-
-    def raised(self, by: float) -> Callable[[Array], float]:
-        return lambda x: self.log_pf(x) + by
+        return np.asarray(np.sqrt(self.covariances @ terms @ terms))
 
 
 def count_failures(
@@ -65,16 +72,16 @@ def count_failures(
         ]
         at, u, weights, failed = (a[~np.repeat(lost, repeats)] for a in (at, u, weights, g <= 0))
         seen.append((at, failed * weights[:, None]))
-        fits = _fit_in(box, *map(np.concatenate, zip(*seen[-12:], strict=True)))
+        fit = _fit_in(box, *map(np.concatenate, zip(*seen[-12:], strict=True)))
         expected_loss = ExpectedLoss.sampled(oracle, rng, size // (16 * len(x) + 8))
         affordable = len(expected_loss.u) * (4 * len(x) + 2) < oracle.remaining
         loss = expected_loss.quadratic(box, rng) if affordable else None
-        x = solve_explicit(oracle, box, [fit.log_pf for fit in fits], loss=loss, start=x)
-        errors = np.array([fit.error(x) for fit in fits])
-        raised = [fit.raised(max(2.5 * e - 0.09, 0)) for fit, e in zip(fits, errors, strict=True)]
+        x = solve_explicit(oracle, box, fit.log_pf, loss=loss, start=x)
+        errors = fit.errors(x)
+        raised = partial(fit.log_pf, raised=np.maximum(_CAUTION * errors - _TOLERATED, 0))
         backed = solve_explicit(oracle, box, raised, loss=loss, start=x)
-        excess = np.array([model(backed) for model in raised]) - np.log(oracle.target_pf)
-        feasible = excess.max() < 0.01 and meets_constraints(oracle, backed)
+        excess = raised(backed) - np.log(oracle.target_pf)
+        feasible = excess.max() < 0.01 and Constraints(oracle).met(backed)
         safe = backed if feasible else safe
         yield backed
         matters = (excess > -1) | (oracle.failure_cost > 0)
@@ -86,7 +93,7 @@ def count_failures(
             if discrete_inputs(oracle).size:
                 return rb.Unconfirmed("with a discrete input, Pf may jump between designs")
             return None
-        slopes = np.abs([fit.coefficients[1 : 1 + len(x)] for fit in fits])[matters]
+        slopes = np.abs(fit.coefficients[matters, 1 : 1 + len(x)])
         factor = np.clip(_SPAN / slopes.max(axis=0, initial=0.1), 0.6, 1.3)
         width = box.width * np.where(edge, np.maximum(factor, 1), factor)
         # Failures teach where to sample, unless they are so common as to need no help.
@@ -101,7 +108,7 @@ def count_failures(
     return rb.Unconfirmed("the margins move in steps, so the design errs on the safe side")
 
 
-def _fit_in(box: Box, designs: Array, outcomes: Array) -> list[_Fit]:
+def _fit_in(box: Box, designs: Array, outcomes: Array) -> _Fit:
     """Fit each column of weighted failures, at the designs in the box or just outside it."""
     size = len(box.lower)
     first, second = np.triu_indices(size) if size <= _MOST_CURVED else np.diag_indices(size)
@@ -114,7 +121,8 @@ def _fit_in(box: Box, designs: Array, outcomes: Array) -> list[_Fit]:
     # A weak prior keeps the fit finite where all designs pass, or all fail.
     prior = np.r_[0.01, np.full(size, 0.01), np.full(len(first), 0.1)]
     table = terms(designs[rows])
-    return [_Fit(terms, *_logistic(table, y, prior)) for y in outcomes[rows].T]
+    fits = [_logistic(table, y, prior) for y in outcomes[rows].T]
+    return _Fit(terms, *map(np.array, zip(*fits, strict=True)))
 
 
 def _logistic(table: Array, y: Array, prior: Array) -> tuple[Array, Array]:

@@ -6,18 +6,12 @@ import numpy as np
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import discrete_inputs, latin_hypercube_normals
+from rbdo_bench.toolkit import Constraints, discrete_inputs, latin_hypercube_normals
 
 from .descent import Descent, descend
 from .draws import SURE, TailSampler, margins
 from .model import FEW_VARIABLES, Scenarios, calls_per_sample, design_space
-from .safety import (
-    MORE_LOG_PF,
-    aim_and_errors,
-    looks_safe,
-    meets_constraints,
-    safest_design,
-)
+from .safety import MORE_LOG_PF, aim_and_errors, looks_safe, safest_design
 from .subproblem import Model
 
 # Samples a level of a survey, of one that looks closely, and the fewest that are of any use.
@@ -92,7 +86,7 @@ class Rounds:
         for sampler, column in zip(self._samplers, g.T, strict=True):
             sampler.survey(self.x, u, column)
         safe = np.all(self._excess() < -SURE * self._errors()) and not self.has_discrete_inputs
-        if safe and meets_constraints(oracle, self.x):
+        if safe and Constraints(oracle).met(self.x):
             self._proven = self.x
 
     def advance(self, fine: bool) -> Move:
@@ -145,7 +139,7 @@ class Rounds:
                 _LAST_CORRECTION + back_off + np.maximum(-excess, 0) * (oracle.failure_cost == 0)
             )
             agrees = np.all(np.abs(model.log_pf(x) - fresh) <= allowed) and excess.max() < 0.02
-            if not (agrees and meets_constraints(oracle, x)):
+            if not (agrees and Constraints(oracle).met(x)):
                 return None
         if self.spare >= _FINE_SCENARIOS * self._undecided().sum():
             # The correction rests on the model's slopes, so it too is checked.
@@ -154,7 +148,7 @@ class Rounds:
                 checked[j] = self._scenarios(j, _FINE_SCENARIOS).at(oracle, x).log_pf
             model = model.raised(checked - model.log_pf(x) + back_off)
             x = self._corrected(model)
-            if self._excess(model, x).max() > 0.02 or not meets_constraints(oracle, x):
+            if self._excess(model, x).max() > 0.02 or not Constraints(oracle).met(x):
                 return None
         if self.has_discrete_inputs:
             return self._counted(model, x)
@@ -170,7 +164,7 @@ class Rounds:
                 ratios[j], errors[j] = self._samplers[j].count(x, allowed, limit)
             over = ratios + SURE * errors > allowed
             if not over.any() or np.isinf(errors).any():
-                return x, not over.any() and meets_constraints(oracle, x)
+                return x, not over.any() and Constraints(oracle).met(x)
             # Ever longer steps, for Pf may be on a plateau.
             excess = 2**attempt * np.log(np.maximum(ratios + errors, 1))
             model = model.raised(np.where(over, excess - self._excess(model, x), 0))
@@ -189,7 +183,7 @@ class Rounds:
         if self._cautious is not None:
             wide = replace(self._cautious, radius=self._cautious.radius + 0.2)
             x = wide.nearest(self.x, wide.strides.min())
-            feasible = self._excess(wide, x).max() < 0.01 and meets_constraints(oracle, x)
+            feasible = self._excess(wide, x).max() < 0.01 and Constraints(oracle).met(x)
             if feasible and looks_safe(oracle, self.rng, x):
                 return x
         if self._proven is not None:

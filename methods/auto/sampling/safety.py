@@ -37,11 +37,6 @@ def aim_and_errors(oracle: rb.Oracle, model: Model, x: Array) -> tuple[float, Ar
     return min((MORE_LOG_PF - depth) / 2, 0.0), np.maximum(errors, np.clip(slack / 4, 0, 0.15))
 
 
-def meets_constraints(oracle: rb.Oracle, x: Array) -> bool:
-    """Say whether the deterministic constraints hold, up to rounding."""
-    return Constraints(oracle).met(x)
-
-
 def looks_safe(oracle: rb.Oracle, rng: np.random.Generator, x: Array) -> bool:
     """Say whether plain samples, for half the calls left, fail no more than the targets allow."""
     count = min(oracle.remaining // 2, 2000)
@@ -61,7 +56,7 @@ def safest_design(
     calls = min(calls, 800)
     designs = [*known, oracle.upper, oracle.lower, *oracle.random_designs(rng, 200)]
     designs = [Constraints(oracle).onto_equalities(x) for x in designs]
-    designs = [x for x in designs if meets_constraints(oracle, x)] or list(known)
+    designs = [x for x in designs if Constraints(oracle).met(x)] or list(known)
     designs = sorted(designs[: int(np.clip(calls // 6, 3, 100))], key=oracle.cost, reverse=True)
     if calls < len(designs):
         return np.array(designs[0])

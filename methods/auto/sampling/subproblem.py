@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import ConvexSubproblem, solve_explicit
+from rbdo_bench.toolkit import Box, ConvexSubproblem, solve_explicit
 
 from ..log_space import LogSpace, best_entries, objective
 from .model import FEW_VARIABLES, Expansion
@@ -26,7 +25,8 @@ class Model:
     loss: Expansion | None
 
     def log_pf(self, x: Array) -> Array:
-        return np.array([self._log_pf(part, x) for part in self.parts])
+        step = self.space.step(self.x, x)
+        return np.array([np.logaddexp.reduce(part(step)) for part in self.parts])
 
     def objective(self, x: Array) -> float:
         return objective(self.oracle, x, self.log_pf(x)) + self._loss(x)
@@ -47,12 +47,12 @@ class Model:
             low, high = np.maximum(low, within[0]), np.minimum(high, within[1])
         if len(self.x) > FEW_VARIABLES:
             return self._solve_convex(low, high)
-        models = [partial(self._log_pf, part) for part in self.parts]
-        box = self.space.box(low, high)
-        found = solve_explicit(self.oracle, box, models, loss=self._loss, start=self.x)
+        box = Box.between(self.oracle, low, high)
+        found = solve_explicit(self.oracle, box, self.log_pf, loss=self._loss, start=self.x)
         if "discrete" not in self.oracle.features:
             return found
-        # Rounding one variable at a time misses exchanges between them.
+        # Rounding one variable at a time misses exchanges between neighbouring entries.
+        box = Box.between(self.oracle, *np.clip(self.space.around(found, 0.0), low, high))
         exchanged = best_entries(self.oracle, box, found, self.log_pf, self._loss)
         return found if exchanged is None else exchanged
 
@@ -74,9 +74,6 @@ class Model:
         """For each constraint, the radius within which a sample's part of Pf may change by e."""
         slopes = [np.abs(part.gradients).sum(axis=1).mean() for part in self.parts]
         return np.asarray(1 / np.maximum(slopes, 1.0))
-
-    def _log_pf(self, part: Expansion, x: Array) -> float:
-        return float(np.logaddexp.reduce(part(self.space.step(self.x, x))))
 
     def _loss(self, x: Array) -> float:
         return float(self.loss(self.space.step(self.x, x))[0]) if self.loss else 0.0

@@ -15,8 +15,7 @@ import scipy
 from ...arrays import Array, batches
 from ...metering.oracle import Oracle
 from ...model.estimate import Effort, Estimate, mean_and_cov, zero_failure_bound
-from ...model.sloped_tail import PeakTail
-from ...model.tail import Tail, TailRecorder
+from ...model.tail import PeakTail, Tail, TailRecorder
 from ...toolkit.noise import standard_normals
 from .elementary import ElementaryEvents
 
