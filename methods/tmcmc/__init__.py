@@ -89,7 +89,7 @@ def tmcmc(
     """
     by_subset = feasible == "subset"
     reliability = (Kriged if surrogate else BudgetedEstimator)(
-        oracle, estimator, by_subset, caution
+        oracle, estimator, by_need=by_subset, caution=caution
     )
     annealing = Annealing(reliability, rng, population, samples, common_random_numbers)
     move = Transition(oracle.catalogues, rng, scale)

@@ -27,7 +27,7 @@ class Kriged(BudgetedEstimator):
     def __init__(
         self, oracle: rb.Oracle, estimator: str | None, by_need: bool = False, caution: float = 0.0
     ) -> None:
-        super().__init__(oracle, estimator, by_need, caution)
+        super().__init__(oracle, estimator, by_need=by_need, caution=caution)
         self._supports: list[tuple[Array, Array, Array]] = []
         self._models: list[GaussianProcess] = []
         self._tune_at = 10 + 3 * oracle.n_design

@@ -71,6 +71,7 @@ class BudgetedEstimator:
         self,
         oracle: Oracle,
         estimator: str | None = None,
+        *,
         by_need: bool = False,
         caution: float = 0.0,
         analyses: int = 1,
