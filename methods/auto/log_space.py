@@ -42,7 +42,7 @@ def excess(oracle: rb.Oracle, log_pf: Array) -> Array:
     return np.where(oracle.target_pf < 1, log_pf - np.log(oracle.target_pf), -np.inf)
 
 
-def best_entries(
+def feasible_entries(
     oracle: rb.Oracle,
     box: Box,
     x: Array,

@@ -150,10 +150,10 @@ class _Hybrid:
 
     def _undecided(self, guess: Array) -> Array:
         tolerances = self.tolerances + 1e-12  # the fit's rounding
-        doubtful: Array = np.any(np.abs(guess) <= tolerances, axis=1)
+        undecided: Array = np.any(np.abs(guess) <= tolerances, axis=1)
         if self.oracle.system:  # one sure failure settles it
-            doubtful &= ~np.any(guess < -tolerances, axis=1)
-        return doubtful
+            undecided &= ~np.any(guess < -tolerances, axis=1)
+        return undecided
 
 
 def _default_training(inputs: int) -> int:

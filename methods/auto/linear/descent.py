@@ -7,7 +7,7 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import Box, MoveLimits, solve_explicit
 
-from ..log_space import best_entries, excess, objective
+from ..log_space import excess, feasible_entries, objective
 from .model import Formula, LocalModel
 
 # A step aims this far under each target, in ln Pf, so that it lands on the safe side.
@@ -67,7 +67,7 @@ class Descent:
             return float(scipy.special.logsumexp(log_pf(z), b=oracle.failure_cost))
 
         if all(values is not None for values in box.catalogues):
-            chosen = best_entries(oracle, box, x, log_pf)
+            chosen = feasible_entries(oracle, box, x, log_pf)
             if chosen is not None:
                 return chosen
         if self._only_pf:  # its logarithm is far better scaled

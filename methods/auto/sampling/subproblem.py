@@ -9,7 +9,7 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import Box, ConvexSubproblem, solve_explicit
 
-from ..log_space import LogSpace, best_entries, objective
+from ..log_space import LogSpace, feasible_entries, objective
 from .model import FEW_VARIABLES, Expansion
 
 
@@ -53,7 +53,7 @@ class Model:
             return found
         # Rounding one variable at a time misses exchanges between neighbouring entries.
         box = Box.between(self.oracle, *np.clip(self.space.around(found, 0.0), low, high))
-        exchanged = best_entries(self.oracle, box, found, self.log_pf, self._loss)
+        exchanged = feasible_entries(self.oracle, box, found, self.log_pf, self._loss)
         return found if exchanged is None else exchanged
 
     def nearest(self, x: Array, radius: float) -> Array:
