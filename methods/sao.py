@@ -15,6 +15,7 @@ from rbdo_bench.toolkit import (
     ConvexApproximation,
     ConvexSubproblem,
     ExpectedLoss,
+    MoveLimits,
     SampleCount,
     SampleSchedule,
     reciprocal_origin,
@@ -28,6 +29,10 @@ _NEAR_ZERO = 0.1
 _SCOUTS = 200
 # A step within the noise changes Pf by a factor of e at most, so it cannot mend more than this.
 _GROSS = 3.0
+# A step's length goes as 1 / (conservatism + the first), which oscillation may cut to the second.
+_OWN_CURVATURE, _SHORTEST = 0.25, 0.01
+# Above this Pf a design is no solution, even if there is no target.
+_FAILING = 0.75
 
 
 @rb.method("sao", quick=True)
@@ -80,10 +85,12 @@ def sao(
     reliability, x = BudgetedEstimator(oracle, estimator), oracle.start
     schedule = SampleSchedule(reliability, samples)
     expected_loss = ExpectedLoss.sampled(oracle, rng, oracle.budget // 200)
-    chi, last_step = np.full(len(x), conservatism), np.zeros(len(x))
+    first = np.full(len(x), 1 / (conservatism + _OWN_CURVATURE))
+    lengths = MoveLimits(first, np.minimum(first, _SHORTEST))
     for _ in range(max_iterations):
         found = reliability.estimate(x, rng, schedule.size, gradient=True)
         found = _with_tails(oracle, x, found, rng)
+        chi = np.maximum(1 / lengths.sizes - _OWN_CURVATURE, conservatism)
         subproblem = _approximate(oracle, x, found, expected_loss, chi)
         new = subproblem.next_design(oracle)
         yield new
@@ -92,11 +99,8 @@ def sao(
             met = _feasible(oracle, subproblem, found, new)
             return None if met else rb.Unconfirmed("no feasible design was within reach")
         schedule.advance(settled)
-        oscillates = (new - x) * last_step < 0
-        chi = np.where(oscillates, 2 * chi + 0.25, 0.7 * chi).clip(
-            conservatism, max(conservatism, 100)
-        )
-        x, last_step = new, new - x
+        lengths.adapt(new - x, at_limit=True)
+        x = new
     return rb.Unconfirmed(f"still moving after {max_iterations} iterations")
 
 
@@ -136,7 +140,7 @@ def _approximate(
             low, middle = found.tails[j].quantile(np.array([min(oracle.target_pf[j], 0.1), 0.25]))
             spread = middle - low if middle > low else 1.0
             excess[j], gradient[j] = -low / spread, -found.margin_gradient[j] / spread
-    binding = (oracle.target_pf < 1) | (found.pf > 0.75)
+    binding = (oracle.target_pf < 1) | (found.pf > _FAILING)
     loss = expected_loss.with_gradient(x)
     plain = ConvexSubproblem.at(
         oracle, x, log_pf, found.gradient, loss=loss, origin=origin, conservatism=chi
@@ -160,7 +164,7 @@ def _settled(
     near_target = found.pf * np.exp(np.clip(shift, 0, 50)) > oracle.target_pf / 3
     if np.any((near_target | (oracle.failure_cost > 0)) & (np.abs(shift) > noise)):
         return False
-    if np.any(found.pf > 0.75):
+    if np.any(found.pf > _FAILING):
         return bool(np.all(new == x))
     if "discrete" in oracle.features:
         tolerance += noise.min() / 20  # a catalogue step that the noise alone could explain

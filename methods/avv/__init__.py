@@ -1,8 +1,7 @@
 """System-level design with auxiliary variable vectors."""
 
 from collections.abc import Generator
-from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from annotated_types import Ge, Gt
@@ -13,6 +12,7 @@ from rbdo_bench.toolkit import (
     Constraints,
     ConvexApproximation,
     ConvexSubproblem,
+    MoveLimits,
     SampleCount,
     modes_of_constraints,
     reciprocal_origin,
@@ -26,7 +26,9 @@ from .optimality_criteria import Linearize, pseudo_discrete
 # The budget is shared out as if for this many cycles.
 _PLANNED_CYCLES = {"additive": 30, "log": 12}
 # The share of the move limit that is left after turning back twice.
-_RESTLESS = 0.3
+_OSCILLATING = 0.3
+# The bounds of the relative error within which a Pf counts as on target.
+_NOISE = (0.02, 0.3)
 
 
 @rb.method("avv")
@@ -60,7 +62,7 @@ def avv(
     correction
         "additive" is the published Delta. It mends the level of eq. 30 but not its slope, so steps
         are short where the demand's tail is lighter than exponential, they may stall in a
-        catalogue, and a failure cost is mispriced. "log" is ours: no Delta, and both the level and
+        catalogue, and a failure cost is misjudged. "log" is ours: no Delta, and both the level and
         the slope of ln Pf from the simulation.
     move_limit
         In a cycle a variable shrinks by at most the factor 1 + `move_limit`. Without influence
@@ -84,23 +86,24 @@ def avv(
     if "influence" not in oracle.capabilities:
         oracle.note("no influence vectors: the auxiliary variables come from the margins")
     simulate = Simulation(oracle, rng, estimator, samples, _PLANNED_CYCLES[correction])
-    x, last_step = Constraints(oracle).onto_equalities(oracle.start), np.zeros(oracle.n_design)
-    trust = np.ones(len(x))
+    exact = Constraints(oracle)
+    x, course = exact.onto_equalities(oracle.start), np.zeros(oracle.n_design)
+    shares = MoveLimits(np.ones(len(x)), grow=1.2)
     units, ranges = _constraint_units(oracle), oracle.upper - oracle.lower
     visited: list[_Visit] = []
     for _ in range(max_cycles):
         found, auxiliary, loss = simulate(x)
         models = _failure_models(oracle, auxiliary.rates(x)[0], auxiliary, found, correction)
         # Convex models of both halves of an equality leave no room: hold only the half that binds.
-        held, limits = ~Constraints(oracle).equalities, _limits(oracle, x, move_limit, trust)
+        held, limits = ~exact.equalities, _limits(oracle, x, move_limit, shares.sizes)
         for _ in range(1 if held.all() else 2):
             subproblem = _explicit(oracle, auxiliary, models, loss, units, held)
             new = oracle.snap(pseudo_discrete(subproblem, x, *limits, oracle.catalogues))
-            held = held | (Constraints(oracle).violations(new) > 0)
-        new = Constraints(oracle).onto_equalities(new)
+            held = held | (exact.violations(new) > 0)
+        new = exact.onto_equalities(new)
         yield new
 
-        noise = np.clip(np.nan_to_num(found.cov, nan=0.0, posinf=0.0), 0.02, 0.3)
+        noise = np.clip(np.nan_to_num(found.cov, nan=0.0, posinf=0.0), *_NOISE)
         excess = float(np.max(found.pf / oracle.target_pf - 1 - noise, initial=0.0))
         excess += float(np.max(oracle.constraints(x) / units - 1e-6, initial=0.0))
         objective = oracle.cost(x) + loss(x)[0] + oracle.failure_cost @ found.pf
@@ -120,14 +123,13 @@ def avv(
             yield x
             return None
 
-        step = new - x
-        trust = np.minimum(trust * np.select([step * last_step < 0, step != 0], [0.5, 1.2], 1), 1)
-        x, last_step = new, np.where(step != 0, step, last_step)
+        course = np.where(new != x, new - x, course)  # a size may rest in its catalogue, then turn
+        shares.adapt(course, at_limit=new != x)
+        x = new
     return rb.Unconfirmed(f"still moving after {max_cycles} design cycles")
 
 
-@dataclass(frozen=True, eq=False)
-class _Visit:
+class _Visit(NamedTuple):
     excess: float
     objective: float
     x: Array
@@ -135,8 +137,6 @@ class _Visit:
 
 def _constraint_units(oracle: rb.Oracle) -> Array:
     """Return about how much each deterministic constraint changes across the bounds."""
-    if "constraints" not in oracle.features:
-        return np.ones(0)
     change = np.abs(oracle.constraints_jacobian(oracle.start)) @ (oracle.upper - oracle.lower)
     units = np.maximum(change, np.abs(oracle.constraints(oracle.start)))
     return np.where(units > 0, units, 1.0)
@@ -165,7 +165,7 @@ def _explicit(
 ) -> Linearize:
     """Return the subproblem of eqs. 36-39, which costs no calls."""
     allowed = np.log(oracle.target_pf - np.array([model.delta for model in models]))
-    binding, priced, modes = (
+    binding, costly, modes = (
         oracle.target_pf < 1,
         oracle.failure_cost > 0,
         modes_of_constraints(oracle),
@@ -180,15 +180,13 @@ def _explicit(
         logs, gradients = (np.array(part) for part in zip(*sums, strict=True))
         # Between catalogue entries, cost and constraints are extended from the nearest design.
         near = oracle.snap(x)
-        values, jacobian = np.array([oracle.cost(near)]), oracle.cost_gradient(near)[None]
-        if "constraints" in oracle.features:
-            values = np.append(values, (oracle.constraints(near) / units)[held])
-            rows = oracle.constraints_jacobian(near) / units[:, None]
-            jacobian = np.vstack([jacobian, rows[held]])
+        values = np.append(oracle.cost(near), oracle.constraints(near)[held] / units[held])
+        rows = oracle.constraints_jacobian(near)[held] / units[held, None]
+        jacobian = np.vstack([oracle.cost_gradient(near), rows])
         values = values + jacobian @ (x - near)
         return ConvexSubproblem(
             objective=linearized(values[:1], jacobian[:1]).stacked(loss).combined(np.ones((1, 2))),
-            risks=linearized(logs[priced] + np.log(oracle.failure_cost[priced]), gradients[priced]),
+            risks=linearized(logs[costly] + np.log(oracle.failure_cost[costly]), gradients[costly]),
             constraints=linearized((logs - allowed)[binding], gradients[binding]).stacked(
                 linearized(values[1:], jacobian[1:])
             ),
@@ -200,12 +198,12 @@ def _explicit(
     return linearize
 
 
-def _limits(oracle: rb.Oracle, x: Array, move_limit: float, trust: Array) -> tuple[Array, Array]:
+def _limits(oracle: rb.Oracle, x: Array, move_limit: float, shares: Array) -> tuple[Array, Array]:
     """Return the move limits, widened to one step of a catalogue."""
-    origin, factor = reciprocal_origin(oracle), 1 + move_limit * trust
+    origin, factor = reciprocal_origin(oracle), 1 + move_limit * shares
     lower, upper = oracle.snap(origin + (x - origin) * np.array([1 / factor, factor]))
     below, above = oracle.neighbours(x, 1e-5)
     if "influence" in oracle.capabilities:
         # Frozen forces mislead only where a member shrinks, and would make it do so for ever.
-        below, upper = np.where(trust < _RESTLESS, x, below), oracle.upper
+        below, upper = np.where(shares < _OSCILLATING, x, below), oracle.upper
     return np.minimum(lower, below), np.maximum(upper, above)

@@ -13,9 +13,11 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import ConvexApproximation, reciprocal_origin
 
+# Inputs held at once: 16 MB.
 _BATCH_NUMBERS = 2**21
 # A mode with a higher rate never fails.
 _HIGHEST_RATE = 1e6
+# Of a finite difference, relative.
 _STEP = 0.002
 
 
@@ -106,6 +108,6 @@ def from_margins(
     falls = ConvexApproximation.at(x, -1 - mean / deviation, -slopes, reciprocal_origin(oracle))
 
     def rates(design: Array) -> tuple[Array, Array]:
-        return -falls(design), falls.reciprocal / (design - falls.origin) ** 2 - falls.direct
+        return -falls(design), -falls.gradients(design)
 
     return Auxiliary(g / deviation, rates)

@@ -14,7 +14,9 @@ from rbdo_bench.toolkit import (
 
 from .auxiliary import Auxiliary, from_influence, from_margins
 
+# Errors of Pf: not worth improving on, and the most for which plain Monte Carlo is chosen.
 _FINEST_COV, _WORST_MC_COV = 0.05, 0.15
+# These only give means, which need far fewer samples than Pf.
 _MOST_AUXILIARY_SAMPLES, _MOST_LOSS_SAMPLES = 1000, 200
 
 

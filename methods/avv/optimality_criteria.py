@@ -7,33 +7,34 @@ from typing import TypeAlias
 import numpy as np
 
 from rbdo_bench import Array
-from rbdo_bench.toolkit import ConvexSubproblem
+from rbdo_bench.toolkit import ConvexSubproblem, MoveLimits
 
 # (design, damping) -> the problem's convex linearization there, with that conservatism.
 Linearize: TypeAlias = Callable[[Array, Array], ConvexSubproblem]
 
+# Once a few sizes are fixed, the rest start near their optimum.
 _FIRST_RESIZINGS, _LATER_RESIZINGS = 25, 4
-_LEAST_DAMPING = 0.1
+# A step is as long as 1 / (conservatism + 1 / 2) allows: at first with 1, and never under 0.1.
+_FIRST_STEP, _LONGEST_STEP = 1 / 1.5, 1 / 0.6
+# A relative change of size that counts as none.
 _STILL = 1e-4
 
 
 def resize(linearize: Linearize, x: Array, lower: Array, upper: Array, most: int) -> Array:
-    """Resize until each free variable buys as much of the priced constraints as it costs.
+    """Resize until, for each free variable, the constraints' slopes balance the cost's.
 
-    A step multiplies a size by a root of that ratio, with the multipliers that meet the
+    A step multiplies a size by a root of their ratio, with the multipliers that meet the
     constraints. A variable that oscillates is damped.
     """
-    x, damping, last = np.clip(x, lower, upper), np.ones(len(x)), np.zeros(len(x))
+    x = np.clip(x, lower, upper)
+    lengths = MoveLimits(np.full(len(x), _FIRST_STEP), most=_LONGEST_STEP)
     for _ in range(most):
-        local = replace(linearize(x, damping), lower=lower, upper=upper)
+        local = replace(linearize(x, 1 / lengths.sizes - 0.5), lower=lower, upper=upper)
         new = local.solve()
         x, step = new, new - x
         if np.all(np.abs(step) <= _STILL * (x - local.objective.origin)):
             break
-        damping = np.where(
-            step * last < 0, 2 * damping + 0.5, np.maximum(0.7 * damping, _LEAST_DAMPING)
-        )
-        last = step
+        lengths.adapt(step, at_limit=True)
     return x
 
 
@@ -62,8 +63,7 @@ def pseudo_discrete(
                 values[values <= x[i] + slack][-1],
                 values[values >= x[i] - slack][0],
             )
-        cost = linearize(x, undamped).objective
-        slope = cost.direct[0] - cost.reciprocal[0] / (x - cost.origin) ** 2
+        slope = linearize(x, undamped).objective.gradients(x)[0]
         dearer, cheaper = np.where(slope >= 0, [above, below], [below, above])
         penalty = slope * (dearer - x)
         count = max(1, len(free) // 2, sum(below[i] == above[i] for i in free))

@@ -9,7 +9,7 @@ from ..arrays import Array
 
 # What violating a constraint costs, once it and the objective are scaled to changes of about 1.
 PENALTY = 1e4
-# Up to this many variables the search is exact; beyond, 0.1% of the objective is not worth its time.
+# Up to this many variables the search is exact; beyond, 0.1% of the objective is not worth it.
 FEW_VARIABLES = 20
 # Deterministic, unlike a time limit; small problems are solved exactly well within it.
 _MOST_NODES = 2000

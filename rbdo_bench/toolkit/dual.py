@@ -13,7 +13,7 @@ _TRACE = 1e-9
 _LEAST_RISK = 1e-12
 # Most problems take about ten; multipliers of very different sizes take many more.
 _MOST_ITERATIONS = 200
-# Levenberg's rule: a step must gain this share of its promise, and the damping moves by this factor.
+# Levenberg's rule: a step must gain this share of its promise, and damping moves by this factor.
 _SUFFICIENT, _DAMPING_FACTOR = 0.1, 8.0
 
 
@@ -23,7 +23,7 @@ def solve_dual(
     """Minimize the first function plus the exponentials of the next `risks`, with the rest <= 0.
 
     All must be scaled to sensitivities of about 1 at `x`. An exponential exp(h) enters as the
-    maximum over its multiplier m of m (h + 1 - ln m). A constraint's multiplier stops at the penalty.
+    maximum over its multiplier m of m (h + 1 - ln m). Other multipliers stop at the penalty.
     """
     origin, y, count = functions.origin, x - functions.origin, len(functions) - 1
     is_risk = np.arange(count) < risks
@@ -47,10 +47,10 @@ def solve_dual(
         free = np.where(residual > 0, multipliers < most, ~is_risk | (multipliers > least))
         if not free.any():
             break
-        slopes = functions.gradients(best)[1:] * ((lower < best) & (best < upper))
-        hessian = (slopes / curvature @ slopes.T)[np.ix_(free, free)]
-        typical = float(hessian.diagonal().mean())
-        diagonal = np.full(count, damping + 1e-12 * np.trace(hessian))
+        slopes = functions.gradients(best)[1:][free]
+        hessian = slopes * ((lower < best) & (best < upper)) / curvature @ slopes.T
+        trace = float(hessian.trace())
+        diagonal = np.full(count, damping + 1e-12 * trace)
         # By this secant, and not the tangent, a risk's multiplier can cross many decades at once.
         diagonal[:risks] += 1 / (of_risks * scipy.special.exprel(residual[:risks]))
         root = np.linalg.cholesky(hessian + np.diag(diagonal[free]))
@@ -67,5 +67,5 @@ def solve_dual(
             multipliers, (best, curvature, value) = trial, found
             damping /= _DAMPING_FACTOR
         else:
-            damping = _DAMPING_FACTOR * max(damping, 1e-4 * typical)
+            damping = _DAMPING_FACTOR * max(damping, 1e-4 * trace / len(hessian))
     return best

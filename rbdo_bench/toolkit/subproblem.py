@@ -15,7 +15,10 @@ from .dual import solve_dual
 # Beside catalogues, a continuous variable is piecewise linear on so many points, and then refined.
 _GRID = 100
 # Linearizing anew settles in a few rounds, unless it cycles around a strongly curved constraint.
-_PLAIN_ROUNDS, _MOST_ROUNDS = 5, 30
+# Then a conservatism that grows with the square of the further rounds ends the cycle.
+_PLAIN_ROUNDS, _MOST_ROUNDS, _CONSERVATISM = 5, 30, 0.1
+# Shares of the ranges: a step that counts as none, and a violation that is only the dual's error.
+_STILL, _ROUNDING = 1e-7, 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,41 +117,35 @@ class ConvexSubproblem:
             functions, risks, self.x, *np.where(discrete, x, [self.lower, self.upper])
         )
 
-    def next_design(self, oracle: Oracle, tolerance: float = 1e-7) -> Array:
+    def next_design(self, oracle: Oracle, tolerance: float = _STILL) -> Array:
         """Return the optimum within the problem's catalogues and deterministic constraints.
 
         Those are free, so they are linearized anew at each solution, until it meets them and has
         moved by no more than `tolerance`, a share of the ranges. If it never does, the best
         solution on the way is returned.
         """
-        x, held, ranges = self.x, ~Constraints(oracle).equalities, oracle.upper - oracle.lower
-        if not len(held):
+        exact, x, ranges = Constraints(oracle), self.x, oracle.upper - oracle.lower
+        if not len(exact.equalities):
             return oracle.snap(self.solve(oracle.catalogues))
-        tried = []
-        for done in range(_MOST_ROUNDS):
-            values, jacobian = oracle.constraints(x), oracle.constraints_jacobian(x)
-            chi = 0.1 * max(done - _PLAIN_ROUNDS, 0) ** 2  # growing conservatism ends any cycling
-            known = ConvexApproximation.at(
-                x, values[held], jacobian[held], self.objective.origin, chi
-            )
+
+        def solution(near: Array, rows: Array, conservatism: float) -> Array:
+            values, jacobian = oracle.constraints(near), oracle.constraints_jacobian(near)
+            origin = self.objective.origin
+            known = ConvexApproximation.at(near, values[rows], jacobian[rows], origin, conservatism)
             whole = replace(self, constraints=self.constraints.stacked(known))
-            new = oracle.snap(whole.solve(oracle.catalogues))
-            # Convex models of an equality's halves leave no room: hold the half that first breaks.
-            broken = (
-                Constraints(oracle).equalities
-                & (Constraints(oracle).violations(new) > 0)
-                & (done == 0)
-            )
-            held, previous, x = held | broken, x, Constraints(oracle).onto_equalities(new)
-            if broken.any():
-                x = self.x
-                continue
-            breach = np.max(
-                Constraints(oracle).violations(x) - 1e-9 * np.abs(jacobian) @ ranges, initial=0.0
-            )
-            if np.all(np.abs(x - previous) <= (1e-7 if breach else tolerance) * ranges):
+            return oracle.snap(whole.solve(oracle.catalogues))
+
+        # Convex models of both halves of an equality leave no room: hold the half that would break.
+        held, tried = ~exact.equalities, []
+        if not held.all():
+            held |= exact.violations(solution(x, held, 0.0)) > 0
+        for done in range(_MOST_ROUNDS):
+            conservatism = _CONSERVATISM * max(done - _PLAIN_ROUNDS, 0) ** 2
+            previous, x = x, exact.onto_equalities(solution(x, held, conservatism))
+            violation = 0.0 if exact.met(x, _ROUNDING) else exact.violations(x).max()
+            if np.all(np.abs(x - previous) <= (_STILL if violation > 0 else tolerance) * ranges):
                 return x
-            tried.append((breach, self.value(x), x))
+            tried.append((violation, self.value(x), x))
         return min(tried, key=lambda trial: trial[:2])[2]
 
     @property
@@ -157,16 +154,14 @@ class ConvexSubproblem:
 
     def _scaled(self) -> ConvexApproximation:
         """Stack objective, risks and constraints, in units of their sensitivities at `x`."""
-        functions, risks = (
-            self.objective.stacked(self._risks).stacked(self.constraints),
-            self._risks,
-        )
+        risks = self._risks
+        functions = self.objective.stacked(risks).stacked(self.constraints)
         units = functions.shifted(-functions.constant)(self.x)
         units[0] += np.exp(risks(self.x)) @ units[1 : 1 + len(risks)]
         units[units <= 0] = 1.0
-        logarithmic = np.isin(np.arange(len(units)), 1 + np.arange(len(risks)))
-        scaled = functions.combined(np.diag(np.where(logarithmic, 1.0, 1 / units)))
-        return scaled.shifted(-np.log(units[0]) * logarithmic)
+        factors, shifts = 1 / units, np.zeros(len(units))
+        factors[1 : 1 + len(risks)], shifts[1 : 1 + len(risks)] = 1.0, -np.log(units[0])
+        return functions.combined(np.diag(factors)).shifted(shifts)
 
     def _options(self, i: int, catalogue: Array | None, best: float) -> Array:
         """Return the values to try for variable i, whose continuous optimum is `best`."""

@@ -10,10 +10,11 @@ import numpy as np
 import rbdo_bench as rb
 from rbdo_bench import Array
 
+# Members need about so many steps to move and merge before the design turns solid and void.
 _LONGEST = 130
 # A variable can vanish if its lower bound is at most this share of its upper.
 _VANISHING = 0.02
-# Prices scatter by this share at first, so that a symmetric design can leave a saddle.
+# Unit costs scatter by this share at first, so that a symmetric design can leave a saddle.
 _SCATTER = 0.003
 
 
@@ -26,15 +27,15 @@ class Continuation:
         self._scatter = np.exp(_SCATTER * rng.standard_normal(oracle.n_design))
         self._steps = self.left = min(_LONGEST, affordable) if self._vanishing.any() else 0
 
-    def surcharge(self, x: Array, cost_gradient: Array) -> Array:
+    def cost_shift(self, x: Array, cost_gradient: Array) -> Array:
         """Return what to add to the cost's gradient for the next step; it averages to nothing."""
-        surcharge = np.zeros(len(x))
+        cost_shift = np.zeros(len(x))
         chosen = self._vanishing & (cost_gradient > 0)
         spent = (cost_gradient * x)[chosen]
         if self.left > 0 and spent.any():
             share = x[chosen] / self._upper[chosen] + 1e-3
-            prices = (share * self._scatter[chosen]) ** (self.left / self._steps)
-            relative = prices / np.average(prices, weights=spent)
-            surcharge[chosen] = (relative - 1) * cost_gradient[chosen]
+            unit_costs = (share * self._scatter[chosen]) ** (self.left / self._steps)
+            relative = unit_costs / np.average(unit_costs, weights=spent)
+            cost_shift[chosen] = (relative - 1) * cost_gradient[chosen]
         self.left -= 1
-        return surcharge
+        return cost_shift

@@ -7,14 +7,17 @@ from typing import TypeAlias
 import numpy as np
 
 from rbdo_bench import Array
+from rbdo_bench.toolkit import lowest_on_sphere
 
 # One constraint's margins at one design, for rows of inputs.
 Margin: TypeAlias = Callable[[Array], Array]
 
+# In standard deviations: small beside the curvature of a margin, and large beside rounding.
 _DIFFERENCE = 1e-3
 # Cosines: of a normal that needs no further turn, and of two that count as one direction.
 _SETTLED, _ALIKE = 0.998, 0.85
-_TURNS, _MOST_DIRECTIONS, _VAIN_SEARCHES = 5, 8, 3
+# Each turn costs a call for each input, so the searches are kept few and short.
+_TURNS, _MOST_DIRECTIONS, _FRUITLESS_SEARCHES = 6, 8, 3
 # A direction counts while its plane is within this of the nearest; beyond, it adds under 1%.
 _RELEVANT = 1.4
 # A low probe is put down to a known direction if it is within this of that plane.
@@ -62,8 +65,8 @@ def directions(
         return []
     opposite = -(radius + _RELEVANT) * found[0].normal
     probes, probed = np.vstack([probes, opposite]), np.append(probed, margin(opposite[None]))
-    untried, vain = np.ones(len(probes), dtype=bool), 0
-    while len(found) < _MOST_DIRECTIONS and vain < _VAIN_SEARCHES:
+    untried, fruitless = np.ones(len(probes), dtype=bool), 0
+    while len(found) < _MOST_DIRECTIONS and fruitless < _FRUITLESS_SEARCHES:
         level = found[0].value
         beyond = np.max([probes @ d.normal - d.distance(level) for d in found], axis=0)
         depth = (level - probed) / found[0].slope
@@ -74,7 +77,7 @@ def directions(
             break
         chosen = suspects[np.linalg.norm(probes[suspects], axis=1).argmin()]
         untried[chosen] = False
-        vain += not search(probes[chosen])
+        fruitless += not search(probes[chosen])
     return found
 
 
@@ -82,30 +85,17 @@ def _descend(margin: Margin, u: Array, radius: float, known: list[Direction]) ->
     """Turn from the normal at `u` towards a lowest point of the sphere, unless that is known."""
 
     def is_known(normal: Array) -> bool:
-        return any(normal @ direction.normal > _ALIKE for direction in known)
+        return any(normal @ d.normal > _ALIKE * np.linalg.norm(normal) for d in known)
 
-    value = float(margin(u[None])[0])
-    best = None
-    for _ in range(_TURNS):
-        fall = (value - margin(u + _DIFFERENCE * np.eye(len(u)))) / _DIFFERENCE
-        if not fall.any():
-            break
-        goal = fall / np.linalg.norm(fall)
-        on_sphere = abs(np.linalg.norm(u) - radius) < 1e-9
-        if on_sphere and fall @ u > 0:
-            best = Direction(u / radius, radius, value, float(fall @ u) / radius)
-            if goal @ best.normal > _SETTLED:
-                break
-        if is_known(goal):
-            return None
-        lower = float(margin(radius * goal[None])[0])
-        for _ in range(3):  # a full turn overshoots where the failure region is convex
-            if not on_sphere or lower < value:
-                break
-            goal = goal + 1.001 * u / radius
-            goal /= np.linalg.norm(goal)
-            lower = float(margin(radius * goal[None])[0])
-        if on_sphere and lower >= value:
-            break
-        u, value = radius * goal, lower
-    return None if best is None or is_known(best.normal) else best
+    def done(points: Array, rises: Array) -> bool:
+        fall = -rises[0]
+        return is_known(fall) or bool(fall @ points[0] > _SETTLED * radius * np.linalg.norm(fall))
+
+    fall = margin(u[None]) - margin(u + _DIFFERENCE * np.eye(len(u)))
+    if not fall.any() or is_known(fall):
+        return None
+    start = radius * fall[None] / np.linalg.norm(fall)
+    (u,), (value,), (rise,) = lowest_on_sphere(margin, start, _TURNS, until=done)
+    if rise @ u >= 0 or is_known(u) or is_known(-rise):
+        return None
+    return Direction(u / radius, radius, float(value), -float(rise @ u) / radius)

@@ -64,12 +64,12 @@ class Lines:
         unit = float(self.slope[0])
         relative = (margins - margins[0]) / unit
 
-        def surplus(shift: float) -> float:
+        def slack(shift: float) -> float:
             return float(self.probabilities((relative - shift) * unit).sum()) - probability
 
         reach = 40 * self.slope.max() / unit
         shift = scipy.optimize.brentq(
-            surplus, relative.min() - reach, relative.max() + reach, xtol=1e-9, maxiter=500
+            slack, relative.min() - reach, relative.max() + reach, xtol=1e-9, maxiter=500
         )
         t = self.crossings((relative - shift) * unit)
         density = np.where((t > self.floor) & (self.mass > 0), -(t**2) / 2, -1e300)

@@ -10,8 +10,8 @@ from rbdo_bench import Array
 
 from .calls import Calls
 from .loss import MeanLoss
+from .quantile import MarginQuantile
 from .steps import Limit
-from .tail import Tail
 
 # A quantile is met within this many standard deviations of the inputs: about 1% of Pf.
 _TOLERANCE = 0.004
@@ -21,12 +21,12 @@ _STEADY_TAIL, _STEADY_LOSS = 0.03, 0.05
 _SPREAD = 2.5
 # Pairs of them, beyond two for each input: on the way, and before a design is confirmed.
 _PROBES, _LAST_PROBES = 6, 24
-# The steps for which calls are held back, for a retreat.
+# The steps for which calls are held back, to reach a safe design.
 RESERVED_STEPS = 12
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Confirmation:
     """Whether every Pf is met, whether nothing is wasted, and whether the estimates can tell."""
 
     safe: bool
@@ -60,10 +60,10 @@ class Model:
     ) -> None:
         self.calls, self._rng, self._scale = calls, rng, scale
         self.loss, self._loss_timer = MeanLoss(calls, rng), _Timer(4, left=0)
-        self._tails: list[Tail] = []
+        self._tails: list[MarginQuantile] = []
         self._timers: list[_Timer] = []
         self._anchor = np.zeros(calls.oracle.n_design)
-        self.step_price = 1
+        self.step_calls = 1
         self.analysed: tuple[Array, list[Limit]] | None = None
 
     @property
@@ -78,7 +78,7 @@ class Model:
             seen = self.calls.slopes(x, np.ones((1, oracle.n_random)), len(blind))
             blind.append(Limit(seen.margins, seen.gradients, _itself, np.inf, 0.0, 0.0))
             self.analysed = x, blind
-        tails = [Tail(self.calls, j, self._rng) for j in range(len(blind))]
+        tails = [MarginQuantile(self.calls, j, self._rng) for j in range(len(blind))]
         self._reserve(tails)
         self._calibrate(x, tails)
         self._tails, self._timers = tails, [_Timer(2) for _ in tails]
@@ -93,8 +93,10 @@ class Model:
             # A margin without scatter has to be kept off zero by more than rounding.
             least = 0.0 if tail.unit else 2e-5 * float(np.abs(seen.gradients[0]) @ self._scale(x))
             tolerance = _TOLERANCE * tail.unit + least / 2
-            quantile, doubt = copy.copy(tail).quantile, tail.doubt * tail.unit
-            limits.append(Limit(seen.margins, seen.gradients, quantile, least, tolerance, doubt))
+            quantile, uncertainty = copy.copy(tail).quantile, tail.uncertainty * tail.unit
+            limits.append(
+                Limit(seen.margins, seen.gradients, quantile, least, tolerance, uncertainty)
+            )
         self.analysed = x, limits
         return limits
 
@@ -116,10 +118,10 @@ class Model:
             self._loss_timer.restart(self._fit_loss(x))
         return self.loss.gradient(x, self._anchor), limits
 
-    def confirm(self, x: Array) -> Verdict:
+    def confirm(self, x: Array) -> Confirmation:
         """Judge `x`, the design last analysed, by fresh calls; they also correct the model."""
         assert self.analysed is not None
-        binding = [limit.surplus < 10 * limit.tolerance for limit in self.analysed[1]]
+        binding = [limit.slack < 10 * limit.tolerance for limit in self.analysed[1]]
         tight = self._fit_loss(x) and not self.loss.refine(x)
         self._calibrate(x, self._tails, _LAST_PROBES)
         safe = precise = True
@@ -129,12 +131,12 @@ class Model:
             tight &= not (binds and tail.unit and fresh.wasteful)
             precise &= not (binds and fresh.vague)
         self._loss_timer.left = 0
-        return Verdict(safe, tight, precise)
+        return Confirmation(safe, tight, precise)
 
     def _fit_loss(self, x: Array) -> bool:
         return self.loss.fit(x, self._anchor, self._scale(x)) < _STEADY_LOSS
 
-    def _calibrate(self, x: Array, tails: list[Tail], pairs: int = _PROBES) -> None:
+    def _calibrate(self, x: Array, tails: list[MarginQuantile], pairs: int = _PROBES) -> None:
         if not tails:
             return
         inputs = self.calls.oracle.n_random
@@ -147,9 +149,9 @@ class Model:
                 self._loss_timer.left = 0
         self._reserve(self._tails or tails)
 
-    def _reserve(self, tails: list[Tail]) -> None:
-        self.step_price = self.calls.gradient_price * sum(len(tail.points) for tail in tails)
-        self.calls.reserve = RESERVED_STEPS * self.step_price
+    def _reserve(self, tails: list[MarginQuantile]) -> None:
+        self.step_calls = self.calls.gradient_calls * sum(len(tail.points) for tail in tails)
+        self.calls.reserve = RESERVED_STEPS * self.step_calls
 
 
 def _itself(margins: Array) -> tuple[float, Array]:

@@ -7,11 +7,17 @@ import numpy as np
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import Constraints, ConvexApproximation, ConvexSubproblem, reciprocal_origin
+from rbdo_bench.toolkit import (
+    Constraints,
+    ConvexApproximation,
+    ConvexSubproblem,
+    MoveLimits,
+    reciprocal_origin,
+)
 
 # The distance to a variable's asymptote, as a share of its size: first, least and most.
 _FIRST, _LEAST, _MOST = 0.5, 1e-3, 3.0
-# It grows while the variable keeps its course, and shrinks when that turns.
+# It grows while the variable keeps its course, and shrinks when that turns: Svanberg's factors.
 _GROW, _SHRINK = 1.2, 0.7
 # The longest move, as a share of the range.
 _MOVE = 0.3
@@ -47,7 +53,8 @@ class Stepper:
     def __init__(self, oracle: rb.Oracle) -> None:
         self._oracle, self._origin = oracle, reciprocal_origin(oracle)
         self._span = oracle.upper - oracle.lower
-        self._reach, self._last = np.full(oracle.n_design, _FIRST), np.zeros(oracle.n_design)
+        first = np.full(oracle.n_design, _FIRST)
+        self._asymptotes = MoveLimits(first, _LEAST, _MOST, shrink=_SHRINK, grow=_GROW)
         self._tangent: tuple[Array, Array, Array] | None = None
 
     def scale(self, x: Array) -> Array:
@@ -55,11 +62,11 @@ class Stepper:
         return np.where(self._span > 0, x - self._origin, 1.0)
 
     def damp(self) -> None:
-        self._reach = np.maximum(self._reach / 2, _LEAST)
+        self._asymptotes.sizes = np.maximum(self._asymptotes.sizes / 2, _LEAST)
 
     def release(self) -> None:
         """Let damped variables move again, after the model has changed."""
-        self._reach = np.maximum(self._reach, _FIRST / 5)
+        self._asymptotes.sizes = np.maximum(self._asymptotes.sizes, _FIRST / 5)
 
     def admissible(self, x: Array) -> bool:
         """Say whether the deterministic constraints hold, up to rounding."""
@@ -68,17 +75,14 @@ class Stepper:
 
     def step(self, x: Array, gradient: Array, limits: Sequence[Limit]) -> Array:
         """Return the next design, given the objective's gradient."""
-        reach = self._reach * self.scale(x)
+        reach = self._asymptotes.sizes * self.scale(x)
         move = np.minimum(_MOVE * self._span, reach)
         low = np.maximum(self._oracle.lower, x - np.minimum(move, reach / 2))
         high = np.minimum(self._oracle.upper, x + move)
         new = self._solve(x, gradient, limits, x - reach, (low, high), _TIGHTENING)
-        new = Constraints(self._oracle).project(
-            new
-        )  # beyond the constraints the model may have no answer
-        course = (new - x) * self._last
-        factor = np.select([course > 0, course < 0], [_GROW, _SHRINK], 1.0)
-        self._reach, self._last = np.clip(self._reach * factor, _LEAST, _MOST), new - x
+        # Beyond the constraints the model may have no answer.
+        new = Constraints(self._oracle).project(new)
+        self._asymptotes.adapt(new - x, at_limit=True)
         return new
 
     def unchecked_step(self, x: Array, limits: Sequence[Limit]) -> Array:
@@ -112,9 +116,7 @@ class Stepper:
                     continue
                 cut = model.combined(weights[None])
                 if not attempt:
-                    lowest = ConvexSubproblem(cut, cut.combined(np.zeros((0, 1))), x, *box).solve()
-                    attainable = (cut(x) - cut(lowest))[0]
-                    goals[j] = min(limit.least, value + tightening * attainable)
+                    goals[j] = min(limit.least, value + tightening * _attainable(cut, x, box))
                 rows = rows.stacked(cut.shifted(weights @ margins + goals[j] - value))
             if attempt and len(rows) == before:
                 break
@@ -133,3 +135,10 @@ class Stepper:
                 return values, jacobian
         self._tangent = x, values, self._oracle.constraints_jacobian(x)
         return values, self._tangent[2]
+
+
+def _attainable(row: ConvexApproximation, x: Array, box: tuple[Array, Array]) -> float:
+    """Return by how much one function can fall within the box."""
+    direct, reciprocal = row.direct[0], row.reciprocal[0]
+    ratio = np.divide(reciprocal, direct, out=np.full(len(x), np.inf), where=direct > 0)
+    return float(row(x)[0] - row(np.clip(row.origin + np.sqrt(ratio), *box))[0])

@@ -19,15 +19,21 @@ from .evidence import Evidence
 from .fit import Batch, DemandFit, coefficient_count
 from .loads import Probes, Response, drift_calls, load_drift
 from .pool import Pool, radii
-from .tail import TINY, rough_tail
+from .quantiles import TINY, rough_tail
 
 # A fit needs more calls than there are inputs, and as many columns in memory.
 _MOST_INPUTS = 600
+# Enough samples for a median and a spread, and the most probes and design points tried at first.
 _PILOT, _PILOT_PROBES, _MOST_CANDIDATES = 32, 4, 100
+# Calls for a check: with fewer, its own standard error cannot be trusted.
 _LEAST_CHECK, _MOST_CHECK = 60, 20_000
 _MOST_CHECKS, _MOST_CONTRADICTIONS, _MOST_DRIFTS = 10, 4, 4
 # Shares of the cost: too little to chase, and enough to move the optimum.
 _NEGLIGIBLE, _LARGE = 0.0015, 0.01
+# The gains, as shares of the cost, at which a descent ends on the rough tail and on the fitted one.
+_ROUGH_GAIN, _FINE_GAIN = 0.005, 0.001
+# Samples for each coefficient of the first fit: a few more than determine it, to show its errors.
+_OVERSAMPLING = 1.4
 
 
 def suits(oracle: rb.Oracle) -> bool:
@@ -53,25 +59,25 @@ def search(oracle: rb.Oracle, rng: np.random.Generator, start: Array) -> Search:
     ratios = demands / here.levels
     cycles = Cycles(oracle, here, probes, lambda levels: rough_tail(oracle, ratios * levels, 0.5))
 
-    training = int(1.4 * coefficient_count(oracle.n_random)) + 20
+    training = int(_OVERSAMPLING * coefficient_count(oracle.n_random)) + 20
     needed = training + min(len(here.levels), _MOST_CANDIDATES) + _LEAST_CHECK + 100
     if oracle.remaining < needed + 50:
         yield from _cautiously(cycles, rng, ratios)
         return rb.Unconfirmed("the budget is too small to estimate Pf; the design errs on safety")
-    yield from cycles.descend(40, 0.005, needed)
+    yield from cycles.descend(40, _ROUGH_GAIN, needed)
     return (yield from _size_and_check(cycles, rng, _train(cycles, rng, training)))
 
 
 def _cautiously(cycles: Cycles, rng: np.random.Generator, ratios: Array) -> Iterator[Array]:
     """Spend a small budget on rough sizing and one plain sample, and size for its upper bound."""
     oracle = cycles.oracle
-    for _ in cycles.descend(30, 0.005, max(int(0.7 * oracle.remaining), 20)):
+    for _ in cycles.descend(30, _ROUGH_GAIN, max(int(0.7 * oracle.remaining), 20)):
         pass
     if (count := oracle.remaining - 6 * cycles.calls_each) >= len(ratios):
         u = rng.standard_normal((count, oracle.n_random))
         ratios = _demands(oracle, cycles.here.x, u) / cycles.here.levels
     cycles.tail = lambda levels: rough_tail(oracle, ratios * levels, 0.99)
-    yield cycles.here.x if cycles.settle() else cycles.leap()
+    yield cycles.here.x if cycles.settle() else cycles.unchecked_step()
 
 
 def _demands(oracle: rb.Oracle, x: Array, u: Array) -> Array:
@@ -107,7 +113,7 @@ def _size_and_check(cycles: Cycles, rng: np.random.Generator, first: Batch) -> S
     for attempt in range(_MOST_CHECKS + 1):
         checked = cycles.here.x
         if shift > _LARGE:
-            yield from cycles.descend(20, 0.001, reserve + calls)
+            yield from cycles.descend(20, _FINE_GAIN, reserve + calls)
         if shift > 2 * _NEGLIGIBLE or attempt == 1 or polish.due:
             polish(reserve + 2 * calls)
         feasible = cycles.settle()
@@ -124,8 +130,8 @@ def _size_and_check(cycles: Cycles, rng: np.random.Generator, first: Batch) -> S
             break
 
         check = pool.check(x, levels, max(calls, _LEAST_CHECK // 2))
-        evidence.add(check, cycles.prices[: len(allowance)])
-        shift, met = evidence.shift, evidence.safe and cycles.rules_met()
+        evidence.add(check, cycles.multipliers[: len(allowance)])
+        shift, met = evidence.shift, evidence.safe and cycles.constraints_met()
         stuck = 0 if feasible or met or evidence.contradicted else stuck + 1
         if stuck == 3:
             return rb.Unconfirmed("no design was found that meets the constraints")
@@ -134,7 +140,7 @@ def _size_and_check(cycles: Cycles, rng: np.random.Generator, first: Batch) -> S
                 return rb.Unconfirmed(
                     "the design is safe, but the budget is too small to refine it"
                 )
-            if evidence.price_of_doubt <= _LARGE / 2 and not polish.due:
+            if evidence.cost_of_uncertainty <= _LARGE / 2 and not polish.due:
                 return None
             if attempt > 2:
                 return rb.Unconfirmed("the design is safe, but Pf is too uncertain to size closely")
@@ -149,8 +155,8 @@ def _size_and_check(cycles: Cycles, rng: np.random.Generator, first: Batch) -> S
         if contradictions == _MOST_CONTRADICTIONS:
             verdict = Refuted("the demands do not follow the probing samples from design to design")
             break
-    cycles.offsets += evidence.sureness * evidence.errors
-    yield cycles.here.x if cycles.settle() else cycles.leap()
+    cycles.offsets += evidence.z_score * evidence.errors
+    yield cycles.here.x if cycles.settle() else cycles.unchecked_step()
     return verdict
 
 

@@ -7,18 +7,21 @@ import numpy as np
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import reciprocal_origin
+from rbdo_bench.toolkit import MoveLimits, reciprocal_origin
 
 from .loads import Probes, Response
-from .sizing import Sizing, traded
-from .tail import Tail
+from .quantiles import Quantiles
+from .sizing import Sizing, lagrangian_terms
 
 # Move limits, in ln size.
-_FIRST_REACH, _LEAST_REACH, _MOST_REACH = 0.3, 0.01, 0.5
+_FIRST_LIMIT, _LEAST_LIMIT, _MOST_LIMIT = 0.3, 0.01, 0.5
+# Weights of the squared steps, as multiples of the cost's slopes; beyond the most, steps are nil.
 _LEAST_DAMPING, _SETTLING_DAMPING, _MOST_DAMPING = 0.5, 3.0, 15.0
 _SETTLING_CYCLES = 10
 # By how much a log quantile may miss its aim: far below what a check can resolve.
 _SLACK = 5e-4
+# A step in ln size not worth an analysis, and an excess in ln demand that is plainly unsafe.
+_STILL, _UNSAFE = 1e-3, 0.05
 
 
 class Cycles:
@@ -27,7 +30,7 @@ class Cycles:
     Attributes
     ----------
     tail
-        `levels -> Tail`, the model of the reliability constraints.
+        `levels -> Quantiles`, the model of the reliability constraints.
     offsets
         Added to its log quantiles: corrections and allowances.
     drift
@@ -37,13 +40,13 @@ class Cycles:
     """
 
     def __init__(
-        self, oracle: rb.Oracle, here: Response, probes: Probes, tail: Callable[[Array], Tail]
+        self, oracle: rb.Oracle, here: Response, probes: Probes, tail: Callable[[Array], Quantiles]
     ) -> None:
         self.oracle, self.here, self.probes, self.tail = oracle, here, probes, tail
         self.offsets = np.zeros(len(oracle.target_pf))
         self.drift, self.drifting = np.zeros(here.slopes.shape), False
         self.damping = _SETTLING_DAMPING
-        self.prices = np.zeros(len(self.offsets) + len(oracle.constraints(here.x)))
+        self.multipliers = np.zeros(len(self.offsets) + len(oracle.constraints(here.x)))
         self.discrete = np.array([values is not None for values in oracle.catalogues])
 
     @property
@@ -54,8 +57,8 @@ class Cycles:
         """Return the current design's log quantiles, with the offsets."""
         return self.tail(self.here.levels).logs + self.offsets
 
-    def rules_met(self) -> bool:
-        return bool(np.all(self._sizing(0).rules <= 1e-12))
+    def constraints_met(self) -> bool:
+        return bool(np.all(self._sizing(0).exact <= 1e-12))
 
     def distance_to(self, x: Array) -> float:
         """Return the root mean square of the steps in ln size, weighted by cost."""
@@ -68,24 +71,30 @@ class Cycles:
         Only its rounding can be analysed, and each step found there is applied to the continuous
         design. So steps too short to reach the next catalogue entry add up instead of stalling.
         """
-        oracle, ideal, last = self.oracle, self.here.x, np.zeros(self.oracle.n_design)
-        reach = np.full(len(last), _FIRST_REACH)
+        oracle, ideal = self.oracle, self.here.x
+        first = np.full(len(ideal), _FIRST_LIMIT)
+        limits = MoveLimits(first, _LEAST_LIMIT, _MOST_LIMIT, shrink=0.6, grow=1.2)
         merits: list[float] = []
         while len(merits) < most and oracle.remaining >= reserve + self.calls_each:
             sizing = self._sizing(_LEAST_DAMPING)
-            limit, lag = np.maximum(reach, self._catalogue_steps(sizing)), sizing.steps_to(ideal)
+            limit = np.maximum(limits.sizes, self._catalogue_steps(sizing))
+            lag = sizing.steps_to(ideal)
             low = np.maximum(-limit, sizing.steps_to(oracle.lower) - lag)
             high = np.minimum(limit, sizing.steps_to(oracle.upper) - lag)
-            steps, self.prices = sizing.relax(low, high, np.minimum(self.prices, 2), 4, 1e-3)
-            merits.append(oracle.cost(sizing.x) + sizing.cost_unit * self.prices @ sizing.values)
+            steps, self.multipliers = sizing.relax(
+                low, high, np.minimum(self.multipliers, 2), 4, 1e-3
+            )
+            merits.append(
+                oracle.cost(sizing.x) + sizing.cost_unit * self.multipliers @ sizing.values
+            )
             recent = np.array(merits[-8:]) / sizing.cost_unit
             if len(recent) == 8 and abs(recent[:4].mean() - recent[4:].mean()) < gain:
                 return
-            if np.abs(steps).max() < 1e-3:
+            if np.abs(steps).max() < _STILL:
                 return
-            reach = np.clip(reach * np.where(steps * last < 0, 0.6, 1.2), _LEAST_REACH, _MOST_REACH)
+            limits.adapt(steps, at_limit=True)
             ideal = sizing.origin + sizing.sizes * np.exp(lag + steps)
-            ideal, last = np.clip(ideal, oracle.lower, oracle.upper), steps
+            ideal = np.clip(ideal, oracle.lower, oracle.upper)
             self._go(oracle.snap(ideal))
             yield self.here.x
 
@@ -96,14 +105,14 @@ class Cycles:
             if oracle.remaining < reserve + self.calls_each or damping > _MOST_DAMPING:
                 break
             before, sizing = self.here, self._sizing(damping)
-            low, high = self._limits(sizing, _FIRST_REACH)
-            steps = self._trade(sizing, low, high)
-            if np.abs(steps).max() < 1e-3:
+            low, high = self._limits(sizing)
+            steps = self._rounded_optimum(sizing, low, high)
+            if np.abs(steps).max() < _STILL:
                 break
             self._go(sizing.design(steps))
             saved = (oracle.cost(before.x) - oracle.cost(self.here.x)) / sizing.cost_unit
-            saved += traded(sizing.values, self.prices) - traded(
-                self._sizing(0).values, self.prices
+            saved += lagrangian_terms(sizing.values, self.multipliers) - lagrangian_terms(
+                self._sizing(0).values, self.multipliers
             )
             if saved > 0:
                 gain, damping = gain + saved, damping / 2
@@ -118,13 +127,13 @@ class Cycles:
         for cycle in range(_SETTLING_CYCLES):
             sizing = self._sizing(self.damping + cycle**2 / 2)
             excess = float(np.maximum(sizing.tail.logs - _SLACK, 0).sum())
-            excess += 1e3 * float(np.maximum(sizing.rules - 1e-12, 0).sum())
+            excess += 1e3 * float(np.maximum(sizing.exact - 1e-12, 0).sum())
             visited.append((excess, self.oracle.cost(sizing.x), self.here))
             if cycle + 1 == _SETTLING_CYCLES or self.oracle.remaining < self.calls_each:
                 break
             if cycle and not excess and sizing.tail.logs.max() > -_SLACK:
                 break
-            if cycle and min(excess, visited[-2][0]) > 0.05 and excess > 0.9 * visited[-2][0]:
+            if cycle and min(excess, visited[-2][0]) > _UNSAFE and excess > 0.9 * visited[-2][0]:
                 break
             new = self._admissible(sizing)
             if any(np.abs((new - seen.x) / sizing.sizes).max() < 1e-6 for *_, seen in visited):
@@ -133,36 +142,36 @@ class Cycles:
         excess, _, self.here = min(visited, key=lambda visit: visit[:2])
         return excess == 0
 
-    def leap(self) -> Array:
+    def unchecked_step(self) -> Array:
         """Return a design that meets the model, without analysing it."""
         return self._admissible(self._sizing(_SETTLING_DAMPING))
 
     def _admissible(self, sizing: Sizing) -> Array:
-        low, high = self._limits(sizing, _FIRST_REACH)
-        if sizing.tail.logs.max() > 0.05:  # a size may grow as far as safety needs
+        low, high = self._limits(sizing)
+        if sizing.tail.logs.max() > _UNSAFE:  # a size may grow as far as safety needs
             high = sizing.steps_to(self.oracle.upper)
-        steps = self._trade(sizing, low, high)
+        steps = self._rounded_optimum(sizing, low, high)
         if not self.discrete.all():
             held = np.where(self.discrete, steps, [low, high])
-            steps = sizing.relax(held[0], held[1], self.prices, 15, 1e-5)[0]
+            steps = sizing.relax(held[0], held[1], self.multipliers, 15, 1e-5)[0]
             values = sizing.constraints(steps)[0]
-            if np.all(values <= np.where(sizing.is_rule, 0, _SLACK)):
+            if np.all(values <= np.where(sizing.is_exact, 0, _SLACK)):
                 return sizing.design(steps)
-        return sizing.design(sizing.exchange(steps, low, high, self.prices, firm=True))
+        return sizing.design(sizing.exchange(steps, low, high, self.multipliers, firm=True))
 
-    def _trade(self, sizing: Sizing, low: Array, high: Array) -> Array:
+    def _rounded_optimum(self, sizing: Sizing, low: Array, high: Array) -> Array:
         """Solve the explicit problem, round it, and make up for the rounding by exchanges."""
-        steps, self.prices = sizing.relax(low, high, np.minimum(self.prices, 2), 8, 3e-4)
+        steps, self.multipliers = sizing.relax(low, high, np.minimum(self.multipliers, 2), 8, 3e-4)
         rounded = sizing.steps_to(sizing.design(steps))
-        return sizing.exchange(rounded, low, high, self.prices, firm=False)
+        return sizing.exchange(rounded, low, high, self.multipliers, firm=False)
 
     def _sizing(self, damping: float) -> Sizing:
         tail = self.tail(self.here.levels)
         tail = replace(tail, logs=tail.logs + self.offsets)
         return Sizing(self.oracle, self.here, self.drift, tail, damping)
 
-    def _limits(self, sizing: Sizing, reach: float) -> tuple[Array, Array]:
-        limit = np.maximum(reach, self._catalogue_steps(sizing))
+    def _limits(self, sizing: Sizing) -> tuple[Array, Array]:
+        limit = np.maximum(_FIRST_LIMIT, self._catalogue_steps(sizing))
         lower, upper = sizing.steps_to(self.oracle.lower), sizing.steps_to(self.oracle.upper)
         return np.maximum(-limit, lower), np.minimum(limit, upper)
 

@@ -6,12 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbdo_bench import Array
+from rbdo_bench.toolkit import lowest_on_sphere
+
+from .quantiles import TINY
 
 # The number of inputs in which the fit is curved, and where it may bend along the main direction.
 _CURVED, _KNOTS = 8, np.arange(-4.0, 5.0)
 # What a batch weighs beside the next, which came from a later design.
 _AGEING = 0.25
-_TINY = 1e-100
+# A sample with this many times the median residual has half its weight.
+_OUTLIER = 6.0
+# Keeps the regression solvable where a knot has no samples beside it.
+_RIDGE = 1e-4
+# The design points only centre the samples, so they need not be exact.
+_TURNS = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +42,7 @@ def coefficient_count(inputs: int) -> int:
 def _regress(features: Array, values: Array, weights: Array) -> tuple[Array, Array]:
     """Return weighted least-squares coefficients, and the residuals with each row left out."""
     weighted = features.T * weights
-    solver = np.linalg.solve(weighted @ features + 1e-4 * np.eye(len(weighted)), weighted)
+    solver = np.linalg.solve(weighted @ features + _RIDGE * np.eye(len(weighted)), weighted)
     coefficients = solver @ values
     leverage = np.einsum("nf,fn->n", features, solver)
     return coefficients, (values - features @ coefficients) / np.maximum(1 - leverage, 1e-6)[
@@ -60,14 +68,16 @@ class DemandFit:
         weights = _AGEING**age
         # Levels follow the design only roughly, so each older batch has its own intercept.
         offsets = age[:, None] == np.arange(1, len(batches))
-        logs = np.log(np.maximum(ratios, _TINY))
+        logs = np.log(np.maximum(ratios, TINY))
         positive = ratios.min(axis=0) > 0
 
         plain = np.column_stack([np.ones(len(u)), u, offsets])
         linear, misses = _regress(plain, np.where(positive, logs, ratios), weights)
-        # Freak samples, far from any limit, must not bend the fit.
-        freak = np.sqrt(((misses / (np.median(np.abs(misses), axis=0) + 1e-9)) ** 2).mean(axis=1))
-        weights = weights / (1 + (freak / 6) ** 2)
+        # Outliers, far from any limit, must not bend the fit.
+        outlying = np.sqrt(
+            ((misses / (np.median(np.abs(misses), axis=0) + 1e-9)) ** 2).mean(axis=1)
+        )
+        weights = weights / (1 + (outlying / _OUTLIER) ** 2)
         slopes = linear[1 : 1 + u.shape[1]]
         slopes = slopes / np.maximum(np.linalg.norm(slopes, axis=0), 1e-12)
         main, shared = np.linalg.eigh(slopes @ slopes.T)[1][:, -1], np.abs(slopes).sum(axis=1)
@@ -79,7 +89,7 @@ class DemandFit:
         in_logs, direct = np.hsplit(residuals, 2)
         # The two forms are compared by their relative errors, where the demand is high.
         high = weights[:, None] * (ratios >= np.median(ratios, axis=0))
-        relative = np.abs(direct) / np.maximum(ratios, _TINY) - np.abs(in_logs)
+        relative = np.abs(direct) / np.maximum(ratios, TINY) - np.abs(in_logs)
         self._logarithmic = positive & ((high * relative).sum(axis=0) > 0)
         count = coefficient_count(u.shape[1])
         self._coefficients = np.where(self._logarithmic, *np.hsplit(coefficients[:count], 2))
@@ -95,18 +105,16 @@ class DemandFit:
         inputs, axes = self._axes.shape
         slopes, curved = self._coefficients[1 : 1 + inputs].T, self._coefficients[1 + inputs :].T
 
-        def on_sphere(rows: Array) -> Array:
-            lengths = np.maximum(np.linalg.norm(rows, axis=1), 1e-12)
-            scaled: Array = rows * (radii / lengths)[:, None]
-            return scaled
-
-        points = on_sphere(slopes)
-        for _ in range(30):
-            along = points @ self._axes
+        def falls(u: Array) -> Array:
+            along = u @ self._axes
             rises = [self._bends(along + h) - self._bends(along - h) for h in 0.25 * np.eye(axes)]
-            bend = np.einsum("amf,mf->ma", rises, curved) / 0.5 @ self._axes.T
-            points = on_sphere(2 * points + on_sphere(slopes + bend))
-        return points
+            return np.asarray(-slopes - np.einsum("amf,mf->ma", rises, curved) / 0.5 @ self._axes.T)
+
+        def margins(u: Array) -> Array:
+            return np.asarray(-np.einsum("mf,fm->m", self._features(u), self._coefficients))
+
+        start = slopes * (radii / np.maximum(np.linalg.norm(slopes, axis=1), 1e-12))[:, None]
+        return lowest_on_sphere(margins, start, _TURNS, gradient=falls)[0]
 
     def _features(self, u: Array) -> Array:
         return np.column_stack([np.ones(len(u)), u, self._bends(u @ self._axes)])

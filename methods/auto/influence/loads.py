@@ -8,11 +8,13 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import reciprocal_origin
 
-from .tail import TINY
+from .quantiles import TINY
 
 # A probe stands in for a mode's own where their loads, per unit demand, differ by less than this.
 _ALIKE = 0.1
+# A probe costs a call in each cycle, and for the drift a call for each variable.
 _MOST_PROBES, _MOST_DRIFT_PROBES = 40, 2
+# Of a finite difference, as a share of a range.
 STEP = 1e-4
 
 

@@ -7,12 +7,26 @@ import scipy
 
 import rbdo_bench as rb
 from rbdo_bench import Array
+from rbdo_bench.toolkit import GaussianMixture, systematic_resample
 
 from .fit import Batch, DemandFit
-from .tail import TINY, Mixture, Tail, governing, scatter_between_modes, upper_quantiles
+from .quantiles import (
+    TINY,
+    Quantiles,
+    SystemQuantile,
+    governing,
+    scatter_between_modes,
+    upper_quantiles,
+)
 
+# Fitted demands are free, so only memory limits a pool: about 100 MB for each of its arrays.
 _SAMPLES, _MOST_NUMBERS, _MOST_CENTRES = 50_000, 12_000_000, 200
+# The samples at the limit that stand for a system; each step of sizing goes through all of them.
 _LIMIT_SAMPLES = 3000
+# A mode gets samples by this power of its highest demand: 10% less demand, half the samples.
+_FOCUS = 6
+# The steepness of a tail is taken between ln Pf this far above and below the target.
+_SPAN = 0.4
 # The share of a pool, and of its analyses, that does not rely on the fit.
 _DEFENSIVE = 0.2
 # Constraints whose quantile is below this share of the highest are watched in passing only.
@@ -26,16 +40,14 @@ def radii(oracle: rb.Oracle, modes: int) -> Array:
 
 def _draw(rng: np.random.Generator, count: int, centres: Array, odds: Array) -> tuple[Array, Array]:
     """Return samples about the centres, with some plain and some wide ones, and their weights."""
-    inputs, squares = centres.shape[1], (centres**2).sum(axis=1)
-    width = np.sqrt(1 + squares.max() / inputs)
+    inputs = centres.shape[1]
+    wide = 1 + (centres**2).sum(axis=1).max() / inputs
     shares = np.append((1 - _DEFENSIVE) * odds / odds.sum(), [_DEFENSIVE / 2] * 2)
-    source = rng.choice(len(shares), count, p=shares)
-    u = rng.standard_normal((count, inputs))
-    u += np.vstack([centres, np.zeros((2, inputs))])[source]
-    u[source == len(shares) - 1] *= width
-    wide = np.exp(np.einsum("ni,ni->n", u, u) / 2 * (1 - width**-2) - inputs * np.log(width))
-    density = np.exp(u @ centres.T - squares / 2) @ shares[:-2] + shares[-1] * (1 + wide)
-    return u, 1 / (count * density)
+    means = np.vstack([centres, np.zeros((2, inputs))])
+    u, weights = GaussianMixture(shares, means, np.r_[np.ones(len(odds) + 1), wide]).draw(
+        rng, count
+    )
+    return u, weights / count
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +81,7 @@ class Pool:
         points = fit.design_points(radii(oracle, modes))
         # A demand that is an absolute value may be as high on the far side.
         heights = np.concatenate([np.diag(fit(side)) * levels for side in (points, -points)])
-        odds = (np.maximum(heights, TINY) / max(heights.max(), TINY)) ** 6 + 1e-9
+        odds = (np.maximum(heights, TINY) / max(heights.max(), TINY)) ** _FOCUS + 1e-9
         kept = np.argsort(-odds)[:_MOST_CENTRES]
         count = int(_SAMPLES * np.sqrt(len(oracle.target_pf)))
         count = min(count, _MOST_NUMBERS // max(oracle.n_random, modes, len(kept)))
@@ -80,21 +92,20 @@ class Pool:
         self._offset = rng.random()
         self._own = None if oracle.system else self._quantiles(self.simulated)
 
-    def tail(self, levels: Array) -> Tail:
+    def tail(self, levels: Array) -> Quantiles:
         if self._own is not None:
-            return Tail(np.log(self._own[0] * levels))
+            return Quantiles(np.log(self._own[0] * levels))
         demands = self.simulated * levels
         highest = governing(self.oracle, demands)
         quantile, steepness = self._quantiles(highest)
         distance = np.log(np.maximum(highest[:, 0], TINY) / quantile) * steepness
         near = self.weights * np.exp(distance / 2 - 2 * distance**2) + TINY
-        marks = (np.arange(_LIMIT_SAMPLES) + self._offset) / _LIMIT_SAMPLES
-        rows = demands[np.searchsorted(np.cumsum(near), marks * near.sum())]
+        rows = demands[systematic_resample(near, _LIMIT_SAMPLES, self._offset)]
         softness = scatter_between_modes(rows) / 8
-        return Tail(np.log(quantile), Mixture.of(rows, softness, float(steepness[0])))
+        return Quantiles(np.log(quantile), SystemQuantile.of(rows, softness, float(steepness[0])))
 
     def check(self, x: Array, levels: Array, calls: int) -> Check:
-        """Analyse the samples whose fate is most in doubt, with the fit as a control variate."""
+        """Analyse the samples whose failure is least certain, with the fit as a control variate."""
         oracle, weights, targets = self.oracle, self.weights, self.oracle.target_pf
         simulated = governing(oracle, self.simulated * levels)
         quantiles, steepness = self._quantiles(simulated)
@@ -105,9 +116,9 @@ class Pool:
         error = np.sqrt(np.average((simulated - fitted) ** 2, axis=0, weights=failing))
         error = np.maximum(error, 0.05 / steepness)
         control = _chances(fitted / (0.6 * error), weights, targets)
-        doubt = scipy.special.expit(scipy.special.logit(control) / 1.3)
+        chance = scipy.special.expit(scipy.special.logit(control) / 1.3)
         attention = np.where(quantiles >= _NEAR * min(quantiles.max(), 1), 1.0, 0.1) / targets
-        odds = weights * np.sqrt((doubt * (1 - doubt)) @ attention**2) + TINY
+        odds = weights * np.sqrt((chance * (1 - chance)) @ attention**2) + TINY
         blind = (weights / weights.sum() + 1 / len(weights)) / 2
         odds = (1 - _DEFENSIVE) * odds / odds.sum() + _DEFENSIVE * blind
 
@@ -135,9 +146,9 @@ class Pool:
 
     def _quantiles(self, demands: Array) -> tuple[Array, Array]:
         """Return the quantiles at the targets, and the steepness of ln Pf there."""
-        masses = np.outer(np.exp([-0.4, 0, 0.4]), self.oracle.target_pf)
+        masses = np.outer(np.exp([-_SPAN, 0, _SPAN]), self.oracle.target_pf)
         high, middle, low = upper_quantiles(demands, self.weights, masses)
-        return middle, 0.8 / np.clip(np.log(high / low), 1e-4, 1.0)
+        return middle, 2 * _SPAN / np.clip(np.log(high / low), 1e-4, 1.0)
 
 
 def _chances(scores: Array, weights: Array, targets: Array) -> Array:

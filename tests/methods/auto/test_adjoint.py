@@ -8,7 +8,7 @@ import rbdo_bench as rb
 from rbdo_bench.methods.auto import adjoint
 from rbdo_bench.methods.auto.adjoint.calls import Calls, cubature
 from rbdo_bench.methods.auto.adjoint.loss import MeanLoss
-from rbdo_bench.methods.auto.adjoint.tail import Tail
+from rbdo_bench.methods.auto.adjoint.quantile import MarginQuantile
 from rbdo_bench.methods.auto.search import Refuted
 from rbdo_bench.testing import check_method
 
@@ -25,7 +25,7 @@ def calibrated(problem, x):
     oracle, rng = oracle_for(problem), np.random.default_rng(0)
     probes = np.vstack([np.zeros(oracle.n_random), rng.normal(0, 2.5, (30, oracle.n_random))])
     probed = oracle.margins(x, probes)[:, 0]
-    tail = Tail(Calls(oracle), 0, rng)
+    tail = MarginQuantile(Calls(oracle), 0, rng)
     tail.calibrate(x, probes, probed, x)
     return tail
 

@@ -9,7 +9,7 @@ from rbdo_bench.methods.auto import influence
 from rbdo_bench.methods.auto.influence.fit import Batch, DemandFit
 from rbdo_bench.methods.auto.influence.loads import Probes, Response, load_drift
 from rbdo_bench.methods.auto.influence.pool import Pool
-from rbdo_bench.methods.auto.influence.tail import Mixture
+from rbdo_bench.methods.auto.influence.quantiles import SystemQuantile
 from rbdo_bench.methods.auto.search import Refuted
 from rbdo_bench.testing import check_method
 from rbdo_bench.testing.toys import toy
@@ -139,11 +139,11 @@ def test_slopes_and_drift_add_up_to_the_true_elasticities():
     assert np.abs(here.slopes - true).max() > 0.1
 
 
-def test_a_mixture_is_exact_for_separate_modes_with_power_law_tails():
+def test_a_system_quantile_is_exact_for_separate_modes_with_power_law_tails():
     # Three failures in four are the first mode's, so Pf = 0.75 exp(5 s1) + 0.25 exp(5 s2).
-    mixture = Mixture.of(np.array([[1, 0.1]] * 3 + [[0.1, 1]]), 0.0, 5.0)
+    system = SystemQuantile.of(np.array([[1, 0.1]] * 3 + [[0.1, 1]]), 0.0, 5.0)
     terms = np.array([0.75, 0.25]) * np.exp(5 * np.array([-0.1, 0.2]))
-    change, pulls = mixture(np.array([-0.1, 0.2]))
+    change, pulls = system(np.array([-0.1, 0.2]))
     assert change == pytest.approx(np.log(terms.sum()) / 5)
     assert pulls == pytest.approx(terms / terms.sum())
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from rbdo_bench import Array
-from rbdo_bench.toolkit import balanced_normals
+from rbdo_bench.toolkit import latin_hypercube_normals
 
 from .calls import Calls, Slopes, cubature
 from .directions import Direction, directions
@@ -15,7 +15,8 @@ from .lines import Lines, lines_through
 
 # Drift, in standard deviations of the inputs, at which the directions are sought anew.
 _STALE = 0.2
-_DOUBT = 0.3
+# How far a few lines may put the quantile off, in the same unit.
+_UNCERTAINTY = 0.3
 # The centres stand for all lines if their gradient errs by less than this share.
 _PARALLEL = 0.05
 # The relative standard error sought of a fresh Pf, and the most pairs of lines spent on it.
@@ -51,7 +52,7 @@ class FreshPf:
         return self.excess + 2 * self.error < self.aim - _WASTE
 
 
-class Tail:
+class MarginQuantile:
     """The quantile is positive where Pf is under its target.
 
     `lines` is None for a margin that does not vary with the inputs. `unit` is the change of the
@@ -79,9 +80,9 @@ class Tail:
         return points
 
     @property
-    def doubt(self) -> float:
+    def uncertainty(self) -> float:
         """How far the quantile may be off before fresh lines have confirmed it, in `unit`s."""
-        return _DOUBT + self.drift
+        return _UNCERTAINTY + self.drift
 
     def slopes(self, x: Array) -> Slopes:
         return self._calls.slopes(x, self.points, self.constraint)
@@ -150,7 +151,7 @@ class Tail:
         most = min(_MOST_PAIRS, allowance // (5 * len(self._directions)))
         sums, count = np.empty((2, 0)), 14 + inputs
         while count > 0:
-            half = balanced_normals(self._rng, count, inputs)
+            half = latin_hypercube_normals(self._rng, count, inputs)
             samples = np.vstack([half, -half])
             lines = lines_through(samples, self._directions, level, self.lines.spread).solved(
                 margin

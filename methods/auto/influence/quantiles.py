@@ -11,7 +11,9 @@ import scipy
 
 import rbdo_bench as rb
 from rbdo_bench import Array
+from rbdo_bench.toolkit import weighted_quantile
 
+# Stands for a demand of 0 in logarithms and ratios.
 TINY = 1e-100
 # Modes that move together are all but a hard maximum; this is how soft it stays, in log demand.
 _LEAST_SOFTNESS = 0.002
@@ -23,7 +25,7 @@ def governing(oracle: rb.Oracle, demands: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
+class SystemQuantile:
     """How a system's quantile moves when each mode's demand is scaled.
 
     Each row is a sample at the limit. Scaled, it comes to exceed the limit by some factor, and its
@@ -35,9 +37,9 @@ class Mixture:
     steepness: float
 
     @staticmethod
-    def of(demands: Array, softness: float, steepness: float) -> "Mixture":
+    def of(demands: Array, softness: float, steepness: float) -> "SystemQuantile":
         softness, logs = max(softness, _LEAST_SOFTNESS), np.log(np.maximum(demands, TINY))
-        return Mixture(scipy.special.softmax(logs / softness, axis=1), softness, steepness)
+        return SystemQuantile(scipy.special.softmax(logs / softness, axis=1), softness, steepness)
 
     def __call__(self, shifts: Array) -> tuple[float, Array]:
         """Return the change of the log quantile for changes of log demands, and its gradient."""
@@ -51,17 +53,17 @@ class Mixture:
 
 
 @dataclass(frozen=True, eq=False)
-class Tail:
-    """Log quantiles at one design. Without a `mixture`, each follows its own mode."""
+class Quantiles:
+    """Log quantiles at one design. Without a `system`, each follows its own mode."""
 
     logs: Array
-    mixture: Mixture | None = None
+    system: SystemQuantile | None = None
 
     def __call__(self, shifts: Array, slopes: Array) -> tuple[Array, Array]:
         """Return the log quantiles and their Jacobian, from those of the modes' log demands."""
-        if self.mixture is None:
+        if self.system is None:
             return self.logs + shifts, slopes
-        change, pulls = self.mixture(shifts)
+        change, pulls = self.system(shifts)
         return self.logs + change, (pulls @ slopes)[None]
 
 
@@ -72,7 +74,7 @@ def scatter_between_modes(demands: Array) -> float:
     return float(np.median((leading - leading.mean(axis=1, keepdims=True)).std(axis=0)))
 
 
-def rough_tail(oracle: rb.Oracle, demands: Array, confidence: float) -> Tail:
+def rough_tail(oracle: rb.Oracle, demands: Array, confidence: float) -> Quantiles:
     """Bound the quantiles from a few samples, by a lognormal law through their upper half."""
     demands, count = np.maximum(np.abs(demands), TINY), len(demands)
     logs = np.log(governing(oracle, demands))
@@ -82,9 +84,11 @@ def rough_tail(oracle: rb.Oracle, demands: Array, confidence: float) -> Tail:
     factor = scipy.special.nctdtrit(worth, beta * np.sqrt(worth), confidence) / np.sqrt(worth)
     quantiles = middle + np.minimum(factor * spread, 5.0)
     if not oracle.system:
-        return Tail(quantiles)
+        return Quantiles(quantiles)
     typical = np.sqrt((demands**2).mean(axis=0, keepdims=True))
-    return Tail(quantiles, Mixture.of(typical, 0.02 + scatter_between_modes(demands) / 2, 1.0))
+    return Quantiles(
+        quantiles, SystemQuantile.of(typical, 0.02 + scatter_between_modes(demands) / 2, 1.0)
+    )
 
 
 def upper_quantiles(values: Array, weights: Array, masses: Array) -> Array:
@@ -92,9 +96,5 @@ def upper_quantiles(values: Array, weights: Array, masses: Array) -> Array:
 
     `masses` is (..., columns), and so is the result.
     """
-    found = np.empty(masses.shape)
-    for c, column in enumerate(values.T):
-        order = np.argsort(-column)
-        above = np.cumsum(weights[order]) - weights[order] / 2
-        found[..., c] = np.interp(masses[..., c], above, column[order])
-    return np.maximum(found, TINY)
+    found = [-weighted_quantile(-v, weights, masses[..., c]) for c, v in enumerate(values.T)]
+    return np.maximum(np.stack(found, axis=-1), TINY)
