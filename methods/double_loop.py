@@ -14,6 +14,7 @@ from rbdo_bench.toolkit import (
     BudgetedEstimator,
     Constraints,
     ExpectedLoss,
+    LogPfModel,
     SampleCount,
     expected_failure_cost,
     log_pf_error,
@@ -66,8 +67,8 @@ def double_loop(
 
     Notes
     -----
-    There is no one source, and the details are ours. Where nothing fails, ln Pf is extrapolated
-    from the margin's tail; where most samples fail, it goes on rising as the median margin falls.
+    There is no one source, and the details are ours. Where no or most samples fail, ln Pf is
+    extrapolated along the margin's law.
     A loss is a mean over one fixed sample. The search is local, and can stall in the noise.
     No fresh sample checks the result, so the error of the shared one stays in the design. The run
     is unconfirmed if two standard errors would take a Pf beyond 1.5 times its target.
@@ -91,19 +92,6 @@ def double_loop(
         if count >= len(_STAGES) - 1 and finished and stage.gain() <= _NO_GAIN * last_radius:
             return stage.verdict()
     return rb.Unconfirmed(f"still moving after {max_stages} stages")
-
-
-def _log_pf(found: rb.Estimate) -> Array:
-    """Return ln Pf, continued so that it still slopes where the estimate is 0 or near 1."""
-    logs: Array = np.log(np.maximum(found.bound, np.finfo(float).tiny))
-    for j, tail in enumerate(found.tails):
-        if found.pf[j] == 0:
-            logs[j] -= np.log1p(np.clip(logs[j] - tail.exponential()[0], 0, 1e12))
-        elif found.pf[j] > 0.5:
-            low, median = tail.quantile(np.array([0.16, 0.5]))
-            if low < median < 0:
-                logs[j] += np.arcsinh(-median / (median - low))
-    return logs
 
 
 class _Stage:
@@ -183,7 +171,7 @@ class _Stage:
         x = constraints.onto_equalities(oracle.snap(self._start + s.round(9) * self._axes))
         if tuple(x) not in self._tried:
             found = self._estimate(x)
-            logs, costs = _log_pf(found), oracle.failure_cost
+            logs, costs = LogPfModel(oracle, x, found).values, oracle.failure_cost
             if self._only_pf and costs.any():
                 weights = costs / costs.max()
                 objective = scipy.special.logsumexp(logs, b=weights) / _LOG_RANGE

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import rbdo_bench as rb
-from rbdo_bench.methods.double_loop import _log_pf
+from rbdo_bench.toolkit import LogPfModel
 
 from ..toys import oracle_for, ramp
 from .test_operator_norm import working_runs
@@ -45,7 +45,7 @@ def test_ln_pf_still_slopes_where_all_or_none_fail():
     oracle = oracle_for(ramp(design=[rb.Continuous("x", -20, 20)], reference=None))
     found = [oracle.estimate([x], "mc", 0, samples=1000) for x in (-20, -10, 0, 2, 10, 20)]
     assert (found[1].pf, found[-2].pf) == (1, 0)
-    assert np.all(np.diff([_log_pf(each)[0] for each in found]) < 0)
+    assert np.all(np.diff([LogPfModel(oracle, oracle.start, each).values[0] for each in found]) < 0)
 
 
 def test_an_unreachable_target_is_unconfirmed():
