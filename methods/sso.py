@@ -75,7 +75,7 @@ def sso(
     """
     whole = SearchRegion.of(oracle, rng)
     if whole is None:
-        yield solve_explicit(oracle, Box.whole(oracle), [])
+        yield solve_explicit(oracle, Box.whole(oracle))
         return rb.Unconfirmed("the deterministic constraints leave no volume to sample")
     yield whole.centre(np.ones(len(whole.points), dtype=bool))
     check = BudgetedEstimator(oracle, estimator)

@@ -86,10 +86,8 @@ def me(
     solution; and screening cheapest first, for the best design whose estimates meet the targets.
     That design is unconfirmed if a constraint that binds in the fit proves ten times safer.
     """
-    screening, simulation = (
-        BudgetedEstimator(oracle, estimator),
-        BudgetedEstimator(oracle, "subset"),
-    )
+    screening = BudgetedEstimator(oracle, estimator)
+    simulation = BudgetedEstimator(oracle, "subset")
     floor = simulation.min_pf
     affordable = oracle.budget // (50 * oracle.n_design * (zoom + 1)) + 2
     expected_loss = ExpectedLoss.sampled(oracle, rng, min(_MOST_LOSS_SAMPLES, affordable))

@@ -86,7 +86,7 @@ def np_sso(
     """
     region = SearchRegion.of(oracle, rng)
     if region is None:
-        yield solve_explicit(oracle, Box.whole(oracle), [])
+        yield solve_explicit(oracle, Box.whole(oracle))
         return rb.Unconfirmed("the deterministic constraints leave no volume to sample")
     check = BudgetedEstimator(oracle, estimator)
     refinements = check.aims_at_target + zoom

@@ -123,10 +123,6 @@ def _solve(
     oracle: rb.Oracle, box: Box, parts: dict[int, Subspaces], loss: Callable[[Array], float] | None
 ) -> Array:
     """Minimize over the innermost subspaces, from a cheap design that lies in them all."""
-
-    def limit(model: Quadratic, level: float) -> Callable[[Array], float]:
-        return lambda x: float(model(x)) - level
-
     points = np.vstack([(box.lower + box.upper) / 2, *(part.points for part in parts.values())])
     for part in parts.values():
         points = points[part.holds(points)]
@@ -135,5 +131,8 @@ def _solve(
         key=lambda x: (oracle.constraints(x).max(initial=0.0), oracle.cost(x)),
         default=None,
     )
-    limits = [limit(*cut) for part in parts.values() for cut in part.cuts]
-    return solve_explicit(oracle, box, [], loss=loss, limits=limits, start=start)
+
+    def limits(x: Array) -> Array:
+        return np.array([model(x) - level for part in parts.values() for model, level in part.cuts])
+
+    return solve_explicit(oracle, box, loss=loss, limits=limits, start=start)

@@ -8,13 +8,14 @@ import scipy
 
 import rbdo_bench as rb
 from rbdo_bench import Array
-from rbdo_bench.toolkit import Box
+from rbdo_bench.toolkit import Box, SubsetSimulation
 
 # The prior standard deviation of a coefficient: it keeps a fit to a few bins finite.
 _PRIOR = 100.0
 # With fewer uniform points than this, a subspace is too small to be measured.
 _FEWEST_POINTS = 100
-_ACCEPTANCE = 0.35
+# A cut that keeps more than this share of the failures has met a plateau, and is the last.
+_PLATEAU = 0.9
 
 
 def _terms(s: Array) -> Array:
@@ -84,7 +85,7 @@ class Subspaces:
         self, oracle: rb.Oracle, box: Box, j: int, v: Array, g: Array, points: Array, p0: float
     ) -> None:
         self._oracle, self._box, self._j, self._p0 = oracle, box, j, p0
-        self._v, self._g, self._size, self._spread = v, g, len(v), 0.5
+        self._v, self._g, self._seeds = v, g, g <= 0
         self.points, self._all_points = points, len(points)
         self.cuts: list[tuple[Quadratic, float]] = []
         self.probability = 1.0
@@ -98,57 +99,43 @@ class Subspaces:
 
     def reach_failure(self, rng: np.random.Generator, min_pf: float) -> bool:
         """Descend by subset simulation until the samples fail; False if P(F) < `min_pf`."""
-        while self.probability > min_pf:
-            level = max(float(np.quantile(self._g, self._p0, method="lower")), 0.0)
-            if level > 0 and np.mean(self._g <= level) > 0.9:  # a plateau
-                below = self._g[self._g < level]
-                if not len(below):
-                    break
-                level = max(float(below.max()), 0.0)
-            self._keep(self._g <= level)
-            if level == 0:
-                return True
-            self._replenish(rng, level)
-        return False
+        level = SubsetSimulation(self._margins, self._v, self._g, p0=self._p0)
+        while np.mean(level.g <= 0) < self._p0 and level.probability > min_pf:
+            if level.seeds.all():  # a plateau
+                break
+            level.advance(rng)
+        self._v, self._seeds = level.u, level.g <= 0
+        self.probability = level.probability * float(self._seeds.mean())
+        return self.probability > min_pf
 
     def divide(self, rng: np.random.Generator) -> bool:
         """Fit Pf in D and cut off the riskier part; False once the cut is at the target."""
-        self._replenish(rng, 0.0)
+        chains = SubsetSimulation(self._outside, self._v, 1.0 - self._seeds, p0=self._p0)
+        chains.advance(rng)
+        self._v = chains.u
         failed = self._designs(self._v)
         volume = len(self.points) / self._all_points
         model = binned_fit(failed, self.points, self.probability / volume)
         fitted, target = model(failed), math.log(self._oracle.target_pf[self._j])
         level = float(np.quantile(fitted, self._p0, method="higher"))
         inner = self.points[model(self.points) <= level]
-        last = level <= target or len(inner) < _FEWEST_POINTS or np.mean(fitted <= level) > 0.9
+        self._seeds = fitted <= level
+        last = level <= target or len(inner) < _FEWEST_POINTS or self._seeds.mean() > _PLATEAU
         self.cuts.append((model, target if last else level))
         self.points = self.points[model(self.points) <= target] if last else inner
         if not last:
-            self._keep(fitted <= level)
+            self.probability *= float(self._seeds.mean())
         return not last
 
     def _designs(self, v: Array) -> Array:
         return self._box.designs(v[:, : self._oracle.n_design])
 
-    def _keep(self, kept: Array) -> None:
-        self.probability *= float(kept.mean())
-        self._v, self._g = self._v[kept], self._g[kept]
+    def _margins(self, v: Array) -> Array:
+        return self._oracle.margins(self._designs(v), v[:, self._oracle.n_design :])[:, self._j]
 
-    def _replenish(self, rng: np.random.Generator, level: float) -> None:
-        """Grow a Markov chain from each sample, within D and with margins up to `level`."""
-        order = rng.permutation(len(self._g))
-        vs, gs = [self._v[order]], [self._g[order]]
-        while (missing := self._size - sum(map(len, gs))) > 0:
-            v, g, spread = vs[-1][:missing].copy(), gs[-1][:missing].copy(), self._spread
-            proposed = math.sqrt(1 - spread**2) * v + spread * rng.standard_normal(v.shape)
-            x = self._designs(proposed)
-            rows = np.flatnonzero(self.holds(x))  # leaving D is rejected without a call
-            if len(rows):
-                u = proposed[rows, self._oracle.n_design :]
-                margins = self._oracle.margins(x[rows], u)[:, self._j]
-                rows, margins = rows[margins <= level], margins[margins <= level]
-                v[rows], g[rows] = proposed[rows], margins
-            self._spread = min(1.0, spread * math.exp(len(rows) / len(v) - _ACCEPTANCE))
-            vs.append(v)
-            gs.append(g)
-        self._v, self._g = np.vstack(vs), np.concatenate(gs)
+    def _outside(self, v: Array) -> Array:
+        """Return 0 for the rows that fail within D, and else 1. Leaving D takes no call."""
+        inside = self.holds(self._designs(v))
+        if inside.any():
+            inside[inside] = self._margins(v[inside]) <= 0
+        return 1.0 - inside

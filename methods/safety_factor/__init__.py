@@ -22,6 +22,8 @@ from .demand import Demand
 
 # The coefficient of variation at the target beyond which no simulation is refined.
 _FINEST_COV = 0.1
+# A constraint binds if its limit is within this many of the margin's standard deviations.
+_BINDING = 0.01
 # The pilot fits a line of two parameters: a few designs are needed, and many add little.
 _FEWEST_DESIGNS, _MOST_DESIGNS = 4, 50
 
@@ -78,10 +80,8 @@ def safety_factor(
     Where the ratio's law changes with the design, the solution can be unsafe, which the last
     analysis reports, or safe but not the cheapest, which it reports only if Pf is far too small.
     """
-    reliability, simulation = (
-        BudgetedEstimator(oracle, estimator),
-        BudgetedEstimator(oracle, "subset"),
-    )
+    reliability = BudgetedEstimator(oracle, estimator)
+    simulation = BudgetedEstimator(oracle, "subset")
     expected_loss = ExpectedLoss.sampled(
         oracle, rng, oracle.budget // (100 * oracle.n_design * (zoom + 1))
     )
@@ -92,10 +92,10 @@ def safety_factor(
         affordable = simulation.samples_for_calls(calls / (1 + len(demand.u)), _FINEST_COV)
         reserves = designated_reserves(demand, box, rng, augmented_samples or affordable)
         limits, loss = _limits(demand, reserves), expected_loss.quadratic(box, rng)
-        x = solve_explicit(oracle, Box.whole(oracle), [], loss=loss, limits=limits, start=x)
+        x = solve_explicit(oracle, Box.whole(oracle), loss=loss, limits=limits, start=x)
         yield x
         box = Box.around(oracle, x, box.width / 2)
-    binding = np.array([limit(x) > -0.01 for limit in limits])
+    binding = limits(x) > -_BINDING
     return reliability.confirm(x, rng, samples, binding)
 
 
@@ -118,7 +118,7 @@ def designated_reserves(demand: Demand, box: Box, rng: np.random.Generator, size
     return reserves
 
 
-def _limits(demand: Demand, reserves: Array) -> list[Callable[[Array], float]]:
+def _limits(demand: Demand, reserves: Array) -> Callable[[Array], Array]:
     """Return eq. 34 for each constraint, as (factor times nominal demand - 1) / (k scatter)."""
 
     @functools.cache
@@ -127,7 +127,4 @@ def _limits(demand: Demand, reserves: Array) -> list[Callable[[Array], float]]:
         values: Array = -(nominal + reserves * demand.spread(nominal)) / demand.scatter
         return values
 
-    def limit(j: int) -> Callable[[Array], float]:
-        return lambda x: float(excess(*x)[j])
-
-    return [limit(j) for j in range(len(reserves))]
+    return lambda x: excess(*x)

@@ -52,7 +52,8 @@ def lowest_on_sphere(
         if gradient:
             return gradient(u)
         beside = u[:, None] + _DIFFERENCE * np.eye(u.shape[1])
-        return (margin(np.concatenate(beside)).reshape(u.shape) - g[:, None]) / _DIFFERENCE
+        changes = margin(np.concatenate(beside)).reshape(u.shape) - g[:, None]
+        return np.asarray(changes / _DIFFERENCE)
 
     u, g = start, margin(start)
     slopes, turn = gradients(u, g), np.ones((len(u), 1))

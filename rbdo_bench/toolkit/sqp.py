@@ -24,7 +24,7 @@ Iterates = Generator[Array, None, tuple[Array, Unconfirmed | None]]
 _ACCURACY, _MET = 1e-6, 1e-4
 # The halves of an equality are moved this far apart, or rounding may leave nothing between them.
 _GAP = 1e-9
-# Both widen to this many deviations of the rounding of the constraints that are this near.
+# `_ACCURACY` and `_MET` widen to this many deviations of the rounding of constraints this near.
 _DEVIATIONS, _NEAR = 3.0, 0.02
 # SLSQP starts this often at most, with fresh scales, and ends when so many iterates coincide.
 _ROUNDS, _STALL = 4, 3
@@ -42,12 +42,8 @@ class Sqp:
     def __init__(
         self, oracle: Oracle, slack: Callable[[Array], Slack], x: Array, expected_loss: ExpectedLoss
     ) -> None:
-        self.x, self._oracle, self._box, self._expected_loss = (
-            x,
-            oracle,
-            Box.whole(oracle),
-            expected_loss,
-        )
+        self.x, self._oracle, self._expected_loss = x, oracle, expected_loss
+        self._box, self._constraints = Box.whole(oracle), Constraints(oracle)
         self._slack = functools.cache(lambda *s: slack(self._design(s)))
         self._slopes = functools.cache(lambda *s: self._slack(*s)[1]())
         self._values = functools.cache(self._evaluate)
@@ -66,7 +62,7 @@ class Sqp:
                 found = self._slsqp(first, scale, accuracy, allowed)
                 if np.isfinite(found.x).all():
                     s = np.clip(found.x, 0, 1)
-                self.x = Constraints(self._oracle).project(self._design(s))
+                self.x = self._constraints.project(self._design(s))
                 yield self.x
                 path.append(s)
                 stalled = len(path) > _STALL and np.ptp(path[-_STALL:], axis=0).max() < accuracy
@@ -75,7 +71,7 @@ class Sqp:
             else:
                 return self.x, Unconfirmed(f"still moving after {max_iterations} iterations")
             if np.abs(s - first).max() < max(_STILL, met):
-                exact = Constraints(self._oracle).violations(self.x)
+                exact = self._constraints.violations(self.x)
                 if np.any(self._values(*s)[1:] < -met * scale[1:]) or np.any(exact > 0):
                     return self.x, Unconfirmed("no feasible design was within reach")
                 # On rounded values SLSQP's line search fails at the solution.
@@ -95,7 +91,7 @@ class Sqp:
     def _slsqp(self, start: Array, scale: Array, accuracy: float, iterations: int) -> Any:
         # Deterministic constraints are judged strictly, so rounding must leave them met.
         inside = np.zeros(len(scale))
-        equal = Constraints(self._oracle).equalities
+        equal = self._constraints.equalities
         inside[1 : 1 + len(equal)] = np.where(equal, -_GAP, _ACCURACY)
 
         def values(s: Array) -> Array:
