@@ -66,10 +66,10 @@ class Kriged(BudgetedEstimator):
         if not (tune or self._models):
             return
         points, indices, errors = map(np.array, zip(*self._supports[-_MOST_SUPPORTS:], strict=True))
-        known = [model.hyperparameters for model in self._models] or [None] * len(index)
+        known: list[Array | None] = [model.hyperparameters for model in self._models]
         fits = (
             GaussianProcess(points, indices[:, j], last, linear_trend=False, noise=errors[:, j])
-            for j, last in enumerate(known)
+            for j, last in enumerate(known or [None] * len(index))
         )
         self._models = [fit.tuned() if tune else fit for fit in fits]
         if tune:

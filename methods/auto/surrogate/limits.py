@@ -87,7 +87,7 @@ class Limit:
     def boundary(self, rng: np.random.Generator, count: int) -> Array:
         """Draw inputs at the quantile, each as often as its error would move Pf."""
         drawn = systematic_resample(self._weights[self._band], count, rng.uniform())
-        return self._u[self._band[drawn]]
+        return self._u.take(self._band[drawn], axis=0)
 
     @cached_property
     def uncertain_inputs(self) -> Array:
