@@ -75,7 +75,7 @@ def cantilever(*, target_pf: Annotated[float, Gt(0), Lt(1)] = TARGET) -> rb.Prob
     Source: the Dakota manual's additional example "Cantilever". The quadrature for Pf is ours, and
     the reference is for exact probabilities, not first-order ones.
     """
-    paper = "9.52 at (2.45, 3.88)"
+    paper = "9.52 at (2.45, 3.88); true Pf 1.09 times the target"
     return rb.Problem(
         name="cantilever",
         design=[rb.Continuous("w", 1.0, 4.0), rb.Continuous("t", 1.0, 4.0)],

@@ -60,7 +60,7 @@ def short_column(*, target_pf: Annotated[float, Gt(0), Lt(1)] = TARGET) -> rb.Pr
     Source: the Dakota manual's additional example "Short Column", with its start. The quadrature
     for Pf is ours, and the reference is for the exact probability, not the first-order one.
     """
-    paper = "217.0 at (8.68, 25.0)"
+    paper = "217.0 at (8.68, 25.0); true Pf 0.94 times the target"
     return rb.Problem(
         name="short-column",
         design=[rb.Continuous("b", 5.0, 15.0), rb.Continuous("h", 15.0, 25.0)],

@@ -82,4 +82,5 @@ def two_bar_truss(*, target_pf: Annotated[float, Gt(0), Lt(1)] = 1e-3) -> rb.Pro
         gradients=rb.Gradients(margin_gradient),
         exact_pf=failure_probability,
         reference=optimum(target_pf),
+        tags=["flat", "several regions"],
     )

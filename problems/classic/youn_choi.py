@@ -71,7 +71,10 @@ def youn_choi(*, target_pf: Annotated[float, Gt(0), Lt(1)] = TARGET) -> rb.Probl
     Source: UQLab's RBDO example "Surrogate-assisted RBDO", with its start. The quadrature for Pf
     is ours, and the reference is for exact probabilities, not first-order ones.
     """
-    paper = "none printed; our first-order optimum is 6.7257 at (3.4391, 3.2866)"
+    paper = (
+        "none printed; our first-order optimum is 6.7257 at (3.4391, 3.2866);"
+        " true Pf 1.10 times the target"
+    )
     return rb.Problem(
         name="youn-choi",
         design=[rb.Continuous("d1", 0.0, 10.0), rb.Continuous("d2", 0.0, 10.0)],
@@ -83,4 +86,5 @@ def youn_choi(*, target_pf: Annotated[float, Gt(0), Lt(1)] = TARGET) -> rb.Probl
         start=[4, 5],
         exact_pf=failure_probabilities,
         reference=stored("youn-choi", paper) if target_pf == TARGET else None,
+        tags=["curved"],
     )
