@@ -22,6 +22,7 @@ nav:
       - rules.md
       - Suites:
           - Overview: suites.md
+          - suites/exact.md
           - suites/linear-dynamic.md
           - suites/nonlinear-dynamic.md
           - suites/large.md

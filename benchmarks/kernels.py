@@ -8,7 +8,7 @@ import numpy as np
 import rbdo_bench as rb
 from rbdo_bench import Array
 
-from .workload import Call, Workload
+from .workload import Call, Workload, skip_unless
 
 
 def new_designs(base: Array, catalogues: list[Array | None]) -> Iterator[Array]:
@@ -40,6 +40,28 @@ def analysis(name: str, samples: int) -> Call:
     problem = rb.get_problem(name)
     designs, z = inputs(problem, samples)
     return lambda: problem.limit_state(next(designs), z)
+
+
+class Exact(Workload):
+    """10,000 samples of a generated problem, which should take under 10 ms from either inputs."""
+
+    param_names = ("shape", "inputs")
+    params = (["plane", "concave", "series", "sphere"], ["physical", "standard"])
+
+    def prepare(self, shape: str, inputs: str) -> Call:
+        skip_unless("exact" in rb.list_problems(), "this commit has no generated problems")
+        name, calls = f"exact:shape={shape},size=middle", []
+        if inputs == "physical":
+            return analysis(name, 10_000)
+        problem = rb.get_problem(name)
+
+        def keep_the_map(oracle: rb.Oracle, rng: np.random.Generator) -> Array:
+            x, u = oracle.start, rng.standard_normal((10_000, oracle.n_random))
+            calls.append(lambda: problem.limit_state(x, oracle.to_physical(x, u)))
+            return x
+
+        rb.solve(problem, keep_the_map, verify=False)
+        return calls[0]
 
 
 class LinearFrame(Workload):

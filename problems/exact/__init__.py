@@ -8,7 +8,7 @@ from annotated_types import Ge, Interval
 
 import rbdo_bench as rb
 
-from .landscape import PRICE_OF_INDEX, Box, Landscape
+from .landscape import Box, Landscape
 from .margins import Margins
 from .settings import SIZES, VARIANTS, Settings, ShapeName, SizeName, VariantName
 from .shapes import SHAPES
@@ -52,9 +52,9 @@ def exact(
 
 def _build(settings: Settings) -> rb.Problem:
     rng, variant, beta = settings.generator(), settings.variant, settings.beta
-    system, ripple, rounded = (variant == name for name in ("system", "local-optima", "rounded"))
+    system, rounded = variant == "system", variant == "rounded"
     box = Box.drawn(rng, settings.variables, catalogues=variant == "catalogues")
-    landscape = Landscape.drawn(rng, box, settings.modes, beta, system, ripple)
+    landscape = Landscape.drawn(rng, box, settings.modes, beta, variant)
     margins = Margins.drawn(rng, settings.shape, landscape, settings.inputs, system, rounded)
     pf = margins.exact_pf(box.optimum)
     if system and pf[0] >= 0.5:  # a feasible design could then have an index under 0
@@ -64,8 +64,7 @@ def _build(settings: Settings) -> rb.Problem:
         )
     target, failure_cost = float(pf.max()), np.zeros_like(pf)
     if priced := variant == "failure-cost":
-        marginal_cost = PRICE_OF_INDEX * landscape.optimal_cost * landscape.multipliers
-        failure_cost = marginal_cost / NormalDist().pdf(beta)
+        failure_cost = landscape.optimal_cost * landscape.multipliers / NormalDist().pdf(beta)
     return rb.Problem(
         name="exact",
         design=box.variables,

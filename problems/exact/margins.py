@@ -16,7 +16,7 @@ from .shapes import SHAPES, failure_probability, threshold
 SCALE_DECADES = (-2, 3)
 ROUNDED_DIGITS = 4
 # Inputs in a block of samples, so that the intermediate arrays stay in the processor's cache.
-_BLOCK = 2**14
+_BLOCK = 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ class Margins:
             else:
                 axes = np.stack([_orthonormal(rng, width, inputs) for _ in range(modes)], axis=1)
         turning, growth = rng.uniform(-1, 1, (2, modes, variables)) * np.sqrt(3 / variables)
-        scales = 10 ** rng.uniform(*SCALE_DECADES, modes)
+        scales = np.power(10, rng.uniform(*SCALE_DECADES, modes))
         laws = Inputs.drawn(rng, inputs)
         return cls(shape, landscape, laws, axes, turning, growth, scales, system, rounded)
 
@@ -86,17 +86,14 @@ class Margins:
             return np.atleast_1d(-np.expm1(np.log1p(-pf).sum()))
 
     def _turned(self, u: Array, angles: Array) -> Array:
-        """Return v as (directions, modes, samples), given the normals as (inputs, samples)."""
+        """Return v as (axes, modes, samples), given the normals as (inputs, samples)."""
         if self.axes is None:
             return u
-        # BLAS would round differently for different batch sizes.
-        along = np.einsum("nj,ij->ni", u.T.copy(), self.axes.reshape(-1, len(u)))
-        along = along.T.reshape(*self.axes.shape[:2], -1)
-        # Axis i turns towards the i-th from the end; an odd one in the middle stays.
-        side = np.sign(len(along) - 1 - 2 * np.arange(SHAPES[self.shape].directions or 0))
-        angles = side[:, None, None] * angles
-        v: Array = np.cos(angles) * along[: len(side)] + np.sin(angles) * along[::-1][: len(side)]
-        return v
+        from .kernel import turned  # numba is slow to import
+
+        cos, sin = waves = np.empty((2, len(angles), u.shape[1]))
+        waves[:] = np.cos(angles), np.sin(angles)
+        return turned(u, self.axes, cos, sin)
 
 
 def _orthonormal(rng: np.random.Generator, count: int, length: int) -> Array:

@@ -29,9 +29,9 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "rounded": {"shape": "convex"},
     "many-inputs": {"shape": "concave", "inputs": 1000},
 }
-# From here up, Pf lies above its tangent at beta throughout the box, where an index falls by 41 at
-# most. That makes the optimum with a cost of failure global; below, giving up a mode could pay.
-LEAST_BETA_WITH_FAILURE_COST = 2.5
+# From here up, the tangent to Pf at beta stays under 1/2, and so under Pf, throughout the box (an
+# index falls by 83 at most). That makes the optimum with a cost of failure the global one.
+LEAST_BETA_WITH_FAILURE_COST = 3
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from rbdo_bench import Array
 
 # The rounding of the two-sided shape's kink, in standard deviations.
 SMOOTHING = 0.5
-# First order understates Pf fourfold on the first, and overstates it as much on the second.
+# First order is off by a factor of 4 to 5 at beta = 3: low on the first, high on the second.
 CONCAVE, CONVEX = 0.1, -0.3
 # The hidden mode governs the design, yet lies 7.5 under the other at the centre.
 HIDDEN_SLOPE, HIDDEN_OFFSET = 4.0, 1.875
