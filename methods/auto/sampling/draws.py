@@ -9,6 +9,7 @@ from rbdo_bench import Array
 from rbdo_bench.toolkit import (
     PartialModel,
     SubsetSimulation,
+    discrete_inputs,
     effective_sample_size,
     systematic_resample,
 )
@@ -80,10 +81,15 @@ class TailSampler:
         if self._failure_cost:
             negligible = _NEGLIGIBLE_RISK * abs(self._oracle.cost(x)) / self._failure_cost
             least = min(max(negligible, _LEAST_PF), highest)
-        draws = self._subset(u, g, least, highest)
-        probability = float(np.clip(draws.pf, least, highest))
-        if draws.is_stepped(probability):
-            raise SteppedMarginError
+        for fresh in (False, True):
+            u = self._rng.standard_normal(u.shape) if fresh else u
+            draws = self._subset(u, self._margin(u) if fresh else g, least, highest)
+            probability = float(np.clip(draws.pf, least, highest))
+            if not draws.is_stepped(probability):
+                break
+            # A chain stuck on a rare value of a discrete input looks like a jump, but seldom twice.
+            if fresh or not discrete_inputs(self._oracle).size:
+                raise SteppedMarginError
         level = draws.level(probability, self._rng)
         error = max(level.error, np.sqrt(subset_variance(probability) / len(u)))
         self.level = self._rough = replace(level, error=float(error))
