@@ -290,10 +290,11 @@ def test_a_load_of_either_sign_is_counted_on_both_sides():
     problem = structure(
         np.ones((1, 3)), lambda x, z: np.abs(z[:, :1] + z[:, 1:]), 2, design, target_pf=1e-3
     )
-    result = solve(problem)
-    assert result.status == "converged"
-    pf = 2 * stats.norm.sf(1 / np.sum(1 / np.array(result.x)) / np.sqrt(2))
-    assert pf == pytest.approx(1e-3, rel=0.1)
+    results = [solve(problem, seed=seed) for seed in range(12)]
+    # About 85% of runs pin Pf down closely enough, so fewer than 7 has a chance of 0.5%.
+    assert sum(result.status == "converged" for result in results) >= 7
+    pf = [2 * stats.norm.sf(1 / np.sum(1 / np.array(r.x)) / np.sqrt(2)) for r in results]
+    assert pf == pytest.approx([1e-3] * 12, rel=0.1)
 
 
 @pytest.mark.slow
