@@ -42,6 +42,7 @@ nav:
   - Your own work:
       - plug-ins.md
       - own-structure.md
+      - ask-and-tell.md
       - testing.md
       - studies.md
       - clusters.md
