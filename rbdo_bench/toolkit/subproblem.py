@@ -170,4 +170,5 @@ class ConvexSubproblem:
             return np.append(origin + np.geomspace(low - origin, high - origin, _GRID), best)
         entries = catalogue[(low <= catalogue) & (catalogue <= high)]
         above = int(np.searchsorted(entries, best))
-        return entries if len(self.x) <= FEW_VARIABLES else entries[max(above - 2, 0) : above + 2]
+        around = slice(max(above - 2, 0), above + 2)
+        return np.asarray(entries if len(self.x) <= FEW_VARIABLES else entries[around])

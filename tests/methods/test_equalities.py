@@ -18,7 +18,7 @@ RULES = {
     "curved": (lambda x: [x[1] - x[0] ** 2, x[0] ** 2 - x[1]], MODULUS ** (1 / 5)),
 }
 FIRST_ORDER = ["ria", "pma", "sora"]
-SAMPLING = ["avv", "double-loop", "exponential", "line-search", "threshold"]
+SAMPLING = ["sao", "avv", "double-loop", "exponential", "line-search", "threshold"]
 DEARER = ["aims", "ce", "me:zoom=4", "partition", "safety-factor", "sgd", "tmcmc"]
 
 

@@ -97,4 +97,4 @@ def upper_quantiles(values: Array, weights: Array, masses: Array) -> Array:
     `masses` is (..., columns), and so is the result.
     """
     found = [-weighted_quantile(-v, weights, masses[..., c]) for c, v in enumerate(values.T)]
-    return np.maximum(np.stack(found, axis=-1), TINY)
+    return np.asarray(np.maximum(np.stack(found, axis=-1), TINY))
