@@ -1,5 +1,6 @@
-"""The black-box set: its references verify, and its `exact_pf` agrees with sampling."""
+"""The development set: its references verify, and its `exact_pf` agrees with sampling."""
 
+import tomllib
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,14 +9,11 @@ import pytest
 import scipy
 
 import rbdo_bench as rb
-from benchmarks.blackbox import development, held_out, references
-from benchmarks.blackbox.assembly import assemble
+from benchmarks.blackbox import development, held_out
+from rbdo_bench.problems.classic.common.lines import with_line_sampling
+from rbdo_bench.problems.references.basins import optimum
 
-# Numbered, so that a test run tells nothing about the held-out problems.
-CASES = [
-    *(pytest.param(build, id=name) for name, build in development.PROBLEMS.items()),
-    *(pytest.param(b, id=f"held-out-{i}") for i, b in enumerate(held_out.PROBLEMS.values(), 1)),
-]
+CASES = [pytest.param(build, id=name) for name, build in development.PROBLEMS.items()]
 
 
 def sampled_pf(problem, x, samples, seed=0):
@@ -32,7 +30,8 @@ def sampled_pf(problem, x, samples, seed=0):
     ratios = [
         np.exp(squares / 2 - (squares - 2 * u @ c + c @ c) / (2 * s**2)) / s**size for c, s in parts
     ]
-    failed = problem.limit_state(x, problem._inputs.to_physical(x, u)) <= 0
+    g = problem.limit_state(x, problem._inputs.to_physical(x, u))
+    failed = (np.column_stack(g) if isinstance(g, list) else g) <= 0
     if problem.system:
         failed = failed.any(axis=1, keepdims=True)
     terms = failed / np.mean(ratios, axis=0)[:, None]
@@ -44,28 +43,48 @@ def test_the_integrator_matches_a_closed_form_for_a_curved_union():
         return [x[0] - z[:, 0] - 0.2 * (z[:, 1:5] ** 2).sum(axis=1), 1e6 * (3 - z[:, 5])]
 
     laws = {f"u{i}": rb.normal(0, 1) for i in range(6)}
-    problem = assemble("toy", {"x": (1, 9)}, laws, sum, branches, 0.1, start=[5], system=True)
+    design = [rb.Continuous("x", 1, 9)]
+    problem = with_line_sampling(
+        rb.Problem("toy", design, laws, sum, branches, 0.1, start=[5], modes=2, system=True)
+    )
     curved = scipy.stats.chi2(4).expect(lambda r: scipy.special.ndtr(0.2 * r - 4))
     exact = 1 - (1 - curved) * scipy.special.ndtr(3)
     assert problem.exact_pf(np.array([4.0])) == pytest.approx([exact], rel=0.01)
 
 
-def test_the_search_finds_a_known_optimum_in_the_other_basin():
+@pytest.mark.parametrize("offset", [2, -9])
+def test_the_search_finds_a_known_optimum_in_the_other_basin(offset):
     def cost(x):
-        return x[0] + 2 + np.cos(x[1]) - 0.01 * x[1]
+        return x[0] + offset + np.cos(x[1]) - 0.01 * x[1]
 
     def branches(x, z):
         return [x[0] - z[:, 0]]
 
-    design, laws = {"size": (1, 9), "phase": (0, 12)}, {"load": rb.normal(0, 1)}
-    problem = assemble("toy", design, laws, cost, branches, 1e-3, start=[5, 3])
+    design, laws = (
+        [rb.Continuous("size", 1, 9), rb.Continuous("phase", 0, 12)],
+        {"load": rb.normal(0, 1)},
+    )
+    problem = with_line_sampling(
+        rb.Problem("toy", design, laws, cost, branches, 1e-3, start=[5, 3], modes=1)
+    )
     exact = cost([-scipy.special.ndtri(1e-3), 3 * np.pi + np.arcsin(0.01)])
-    assert references.compute(problem)["cost"] == pytest.approx(exact, rel=1e-4)
+    assert optimum(problem, problem.exact_pf).cost == pytest.approx(exact, rel=1e-4)
 
 
 def test_a_problem_loads_from_its_file():
-    problem = rb.get_problem(f"{Path(development.__file__)}::levee")
-    assert problem.reference.cost == development.levee().reference.cost
+    problem = rb.get_problem(f"{Path(development.__file__)}::shell")
+    assert problem.reference.cost == development.shell().reference.cost
+
+
+def test_no_problem_to_develop_on_is_a_shipped_one():
+    assert len(development.PROBLEMS) >= 12
+    assert not set(development.PROBLEMS) & set(rb.list_problems())
+
+
+def test_the_stored_study_still_finds_its_problems():
+    study = tomllib.loads((Path(__file__).parents[1] / "results/unseen/study.toml").read_text())
+    for spec in study["problems"]:
+        assert rb.get_problem(f"{held_out.__file__}::{spec.partition('::')[2]}").reference
 
 
 @pytest.mark.slow

@@ -1,25 +1,20 @@
 """The problems to develop on.
 
-From the repository's root: `python -m rbdo_bench run -p benchmarks/blackbox/development.py::levee`.
+From the repository's root: `python -m rbdo_bench run -p benchmarks/blackbox/development.py::shell`.
 """
 
 # Absolute imports, because `file.py::name` runs this file outside its package.
-from benchmarks.blackbox.assembly import by_name
-from benchmarks.blackbox.development_machines import side_impact, speed_reducer, spring, welded_beam
-from benchmarks.blackbox.development_nonlinear import islands, levee, oscillator, shell
-from benchmarks.blackbox.development_structures import hanger, portal_frame, roof_truss, ten_bar
+from benchmarks.blackbox.beams import fatigue, girder, i_beam, stepped_beam
+from benchmarks.blackbox.frames import bracket, hanger, retaining_wall, roof_truss
+from benchmarks.blackbox.machines import hoist, shrink_fit, spring, welded_beam
+from benchmarks.blackbox.nonlinear import absorber, islands, ripples, rotor, shell
 
-PROBLEMS = by_name(
-    levee,
-    roof_truss,
-    speed_reducer,
-    welded_beam,
-    side_impact,
-    spring,
-    portal_frame,
-    hanger,
-    islands,
-    shell,
-    ten_bar,
-    oscillator,
-)
+PROBLEMS = {
+    build.__name__.replace("_", "-"): build
+    for build in (
+        *(welded_beam, spring, shrink_fit, hoist),
+        *(roof_truss, hanger, bracket, retaining_wall),
+        *(i_beam, girder, stepped_beam, fatigue),
+        *(islands, ripples, shell, absorber, rotor),
+    )
+}

@@ -1,22 +1,23 @@
-"""The problems to judge on. Whoever develops a method leaves them unread and unrun till the end."""
+"""The problems of the stored study `results/unseen`, which names this file."""
 
 # Absolute imports, because `file.py::name` runs this file outside its package.
-from benchmarks.blackbox.assembly import by_name
-from benchmarks.blackbox.held_out_a import bracket, hoist, shrink_fit, vessel
-from benchmarks.blackbox.held_out_b import girder, i_beam, retaining_wall, stepped_beam
-from benchmarks.blackbox.held_out_c import absorber, fatigue, ripples, rotor
+from benchmarks.blackbox.beams import fatigue, girder, i_beam, stepped_beam
+from benchmarks.blackbox.frames import bracket, retaining_wall
+from benchmarks.blackbox.machines import hoist, shrink_fit
+from benchmarks.blackbox.nonlinear import absorber, ripples, rotor
+from rbdo_bench.problems.classic.vessel import vessel
 
-PROBLEMS = by_name(
-    shrink_fit,
-    bracket,
-    i_beam,
-    retaining_wall,
-    vessel,
-    girder,
-    stepped_beam,
-    hoist,
-    fatigue,
-    ripples,
-    absorber,
-    rotor,
-)
+__all__ = [
+    "absorber",
+    "bracket",
+    "fatigue",
+    "girder",
+    "hoist",
+    "i_beam",
+    "retaining_wall",
+    "ripples",
+    "rotor",
+    "shrink_fit",
+    "stepped_beam",
+    "vessel",
+]

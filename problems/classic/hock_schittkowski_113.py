@@ -66,4 +66,4 @@ def hock_schittkowski_113() -> rb.Problem:
         reference=stored("hock-schittkowski-113", PAPER),
     )
     # On the scale of the scatter, every mode is nearly a plane at every design.
-    return with_line_sampling(problem, power=10)
+    return with_line_sampling(problem, power=11)

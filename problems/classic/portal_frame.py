@@ -8,6 +8,7 @@ from rbdo_bench import Array
 
 from ..references import stored
 from .common.branches import Least
+from .common.lines import with_line_sampling
 
 
 def mechanisms(x: Array, z: Array) -> list[Array]:
@@ -35,7 +36,7 @@ def portal_frame() -> rb.Problem:
     def laws(x: Array) -> dict[str, object]:
         return {**{f"moment{i + 1}": rb.lognormal(m, 0.12 * m) for i, m in enumerate(x)}, **loads}
 
-    return rb.Problem(
+    problem = rb.Problem(
         name="portal-frame",
         design=[rb.Continuous(f"hinge{i + 1}", 60, 500) for i in range(5)],
         random=laws,
@@ -48,3 +49,5 @@ def portal_frame() -> rb.Problem:
         reference=stored("portal-frame"),
         tags=["non-smooth", "several regions"],
     )
+    # Each mechanism is linear in the inputs, at every design.
+    return with_line_sampling(problem, power=13)

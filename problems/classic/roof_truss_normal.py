@@ -6,8 +6,12 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 
 from ..references import stored
+from .common.lines import with_line_sampling
 
-PAPER = "none seen; our first-order design is 37.68 at (0.001136, 0.04040); true Pf 1.43 times the target"
+PAPER = (
+    "none seen; our first-order design is 37.68 at (0.001136, 0.04040);"
+    " true Pf 1.43 times the target"
+)
 
 
 def laws(d: Array) -> dict[str, object]:
@@ -38,7 +42,7 @@ def roof_truss_normal() -> rb.Problem:
     Source: the definition was seen in the GitHub repository jonathancassimiro/examples, which tries
     reliability indices from 2 to 4. The index 3.5 is our choice. No printed optimum was seen.
     """
-    return rb.Problem(
+    problem = rb.Problem(
         name="roof-truss-normal",
         design=[rb.Continuous("steel", 6e-4, 1.2e-3), rb.Continuous("concrete", 0.018, 0.063)],
         random=laws,
@@ -50,3 +54,5 @@ def roof_truss_normal() -> rb.Problem:
         reference=stored("roof-truss-normal", PAPER),
         tags=["curved"],
     )
+    # The margin has a pole where the area of concrete is 0, but is linear in the load.
+    return with_line_sampling(problem, power=13, along={0: "q"})

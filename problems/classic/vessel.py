@@ -8,6 +8,7 @@ from rbdo_bench import Array
 
 from ..references import stored
 from .common.branches import Least
+from .common.lines import with_line_sampling
 
 VOLUME = 2.5e10  # mm^3
 
@@ -51,7 +52,7 @@ def vessel() -> rb.Problem:
 
     correlation = np.eye(7)
     correlation[3, 4] = correlation[4, 3] = -0.3
-    return rb.Problem(
+    problem = rb.Problem(
         name="vessel",
         design=[
             rb.Discrete("shell", [8, 10, 12, 14, 16, 18, 20, 25]),
@@ -70,3 +71,5 @@ def vessel() -> rb.Problem:
         reference=stored("vessel"),
         tags=["non-smooth", "several regions"],
     )
+    # Each branch is monotone in every input, at every design.
+    return with_line_sampling(problem)

@@ -1,4 +1,4 @@
-"""References of the suite `classic`: from formulas in seconds, by line sampling in up to a minute."""
+"""References of the suite `classic`: from formulas or from line sampling; seconds each."""
 
 import itertools
 from collections.abc import Callable

@@ -20,8 +20,7 @@ from ..toys import ramp
 get_problem = functools.cache(rb.get_problem)
 CHEAP_CHECKS = [c for c in contract.PROBLEM_CHECKS if c is not contract.reference_succeeds]
 DEAR_TO_VERIFY = ("braced-frame", "braced-frame-nominal", "hysteretic-frame")
-DEAR_TO_VERIFY += ("roof-truss-normal", "concrete-beam", "speed-reducer", "ten-bar", "portal-frame")
-DEAR_TO_VERIFY += ("oscillator", "vessel", "coil-spring", "chance-norm-correlated")
+DEAR_TO_VERIFY += ("concrete-beam", "speed-reducer", "ten-bar", "oscillator", "coil-spring")
 
 
 def cases(slow=()):
