@@ -29,7 +29,7 @@ nav:
       - Problems:
           - Overview: problems.md
           - problems/two-bar-truss.md
-          - problems/classic.md
+          - suites/classic.md
           - problems/two-dof-frame.md
           - problems/hysteretic-frame.md
           - problems/braced-frame.md
@@ -41,6 +41,7 @@ nav:
       - references.md
   - Your own work:
       - plug-ins.md
+      - toolkit.md
       - own-structure.md
       - ask-and-tell.md
       - testing.md
