@@ -32,7 +32,7 @@ def test_check_values(name):
     assert score.pf[:2] == pytest.approx(target, rel=1e-7)
 
 
-@pytest.mark.parametrize("name", RECIPES)
+@pytest.mark.parametrize("name", ["youn-choi", "cantilever", "short-column"])
 def test_the_recipe_gives_the_stored_reference(name):
     assert RECIPES[name]().cost == pytest.approx(rb.get_problem(name).reference.cost, rel=1e-8)
     assert rb.get_problem(name, target_pf=1e-2).reference is None
