@@ -13,6 +13,7 @@ from .model.analysis import Analysis
 from .model.by_name import by_name
 from .model.capabilities import (
     Gradients,
+    Histories,
     ImpulseResponses,
     Influence,
     InfluenceVectors,
@@ -51,6 +52,7 @@ __all__ = [
     "Effort",
     "Estimate",
     "Gradients",
+    "Histories",
     "ImpulseResponses",
     "Influence",
     "InfluenceVectors",

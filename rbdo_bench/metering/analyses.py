@@ -90,6 +90,33 @@ class Analyses(ProblemView):
         z = self._evaluator.physical(x, u)
         return self._evaluator.array("responses", shape, offered.responses, x, z)
 
+    def excitation(self, x: ArrayLike, u: ArrayLike) -> Array:
+        """Return the load that each sample applies, (n, steps, inputs), free of charge.
+
+        The design matters only where the inputs' laws depend on it.
+        """
+        self._capability("histories")
+        x, u = self._space.check(x), self._standard(u)
+        self._charge(0, x, "histories")
+        return self._recorder.excitation(x, u)
+
+    def states(self, x: ArrayLike, u: ArrayLike) -> Analysis:
+        """Analyse, with the time histories of the structure's state, at one call a row."""
+        self._capability("histories")
+        x, u = self._space.check(x), self._standard(u)
+        self._charge(len(u), x, "histories")
+        return self._recorder.analyse(x, u)
+
+    def margins_of(self, x: ArrayLike, states: ArrayLike) -> Array:
+        """Return all modes' margins, (n, modes), of any time histories, free of charge.
+
+        The histories may be a method's own predictions. A row with NaN has NaN for its margins.
+        """
+        self._capability("histories")
+        x = self._space.check(x)
+        self._charge(0, x, "histories")
+        return self._recorder.margins_of(x, states)
+
     def influence_vectors(self, x: ArrayLike) -> InfluenceVectors:
         """Return one set of influence vectors for one call."""
         offered = self._capability("influence")

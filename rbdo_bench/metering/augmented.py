@@ -28,6 +28,7 @@ class Augmented(Analyses):
         vars(self).update(vars(oracle))
         self._oracle, self._designs, self._margins = oracle, designs, margins
         self.n_random, self.n_parameters = oracle.n_design + oracle.n_random, 0
+        self.n_properties = 0
         self.n_augmented, self.capabilities = oracle.n_design, frozenset()
 
     def analyse(self, x: ArrayLike, u: ArrayLike) -> Analysis:

@@ -58,7 +58,7 @@ class Evaluator:
             self._probing = was_probing
 
     def _run(self, function: Callable[..., Output], x: Array, *arguments: Array) -> Output:
-        """Enter the problem's code. Nothing else does, but for the free cost and constraints."""
+        """Enter the problem's code. Nothing else does, but for its functions that are free."""
         return function(x.copy(), *arguments)
 
     def analyse(self, x: Array, u: Array) -> Analysis:
@@ -166,6 +166,10 @@ class Evaluator:
         else:
             g, crash = (self._at_once if self.problem.vectorized else self._one_by_one)(x, u, z)
             failure = failure if crash is None else f"limit_state raised {describe(crash)}"
+        return self._by_policy(g, failure, x, u)
+
+    def _by_policy(self, g: Array, failure: str, x: Array, u: Array) -> Array:
+        """End the run at a margin that is NaN, or count its analysis as a failure."""
         missing = np.isnan(g)
         if not missing.any():
             return g
@@ -178,15 +182,16 @@ class Evaluator:
 
     def _at_once(self, x: Array, u: Array, z: Array) -> tuple[Array, Exception | None]:
         """Return a batch's margins, NaN where a crash is tolerated, and that crash."""
+        model = self.problem.limit_state
         try:
-            returned = self._run(self.problem.limit_state, x, z)
+            returned = self._run(model, x, z)
         except InputError as error:
             self.end(error)
         except Exception as error:
             if self._is_inadmissible(x):
                 return self._nothing(x, u, error), error
             if not self._tolerates_failure(x):
-                self._crashed("limit_state", error, x, self._crashing_samples(x, u))
+                self._crashed("limit_state", error, x, self._crashing_samples(model, x, u))
             # Repeats are the harness's, and not charged.
             return self._one_by_one(x, u, self.physical(x, u))
         return self._shaped(returned, x, u), None
@@ -224,12 +229,12 @@ class Evaluator:
             self._crashed(what, crash, x, self.physical(x, u[-1:]))
         return np.full((len(u), self.modes), np.nan)
 
-    def _crashing_samples(self, x: Array, u: Array) -> Array:
+    def _crashing_samples(self, model: Callable[..., Any], x: Array, u: Array) -> Array:
         """Halve a batch while a half still crashes. Repeats are the harness's, and not charged."""
         while len(u) > 1:
             for half in np.array_split(u, 2):
                 try:
-                    self._run(self.problem.limit_state, x, self.physical(x, half))
+                    self._run(model, x, self.physical(x, half))
                 except Exception:
                     u = half
                     break

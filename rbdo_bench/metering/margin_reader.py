@@ -17,9 +17,11 @@ ONE_SAMPLE_HINT = "if limit_state takes one sample at a time, state vectorized=F
 class MarginReader:
     """Learns the number of modes, and how the problem lays out a list, from the first results."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, what: str = "limit_state") -> None:
         self.problem, self.modes, self.has_read = problem, problem.modes, False
-        self._lists_modes: bool | None = None if problem.vectorized else False
+        self._what, self._may_be_single = what, what == "limit_state"
+        self._single = self._may_be_single and not problem.vectorized
+        self._lists_modes: bool | None = False if self._single else None
 
     def read(self, returned: Any, rows: int, first_alone: Callable[[], Any]) -> Array:
         """Return the margins of `rows` samples. `first_alone` analyses the first of them again."""
@@ -28,15 +30,15 @@ class MarginReader:
         g = as_margins(returned)
         if g.ndim not in (1, 2) or len(g) != rows or not g.size:
             wanted = f"({rows},) or ({rows}, modes) for {rows} samples, got {g.shape}"
-            wanted += f"; {ONE_SAMPLE_HINT}"
-            if not self.problem.vectorized:
+            wanted += f"; {ONE_SAMPLE_HINT}" if self._may_be_single else ""
+            if self._single:
                 wanted = f"() or (modes,) for one sample, got {g.shape[1:]}"
-            raise InputError(f"limit_state must return shape {wanted}")
+            raise InputError(f"{self._what} must return shape {wanted}")
         g = g.reshape(rows, -1)
         if self.modes is None:
             self.learn_modes(g.shape[1])
         if g.shape[1] != self.modes:
-            raise InputError(f"limit_state must return shape {rows, self.modes}, got {g.shape}")
+            raise InputError(f"{self._what} must return shape {rows, self.modes}, got {g.shape}")
         self.has_read = True
         return g.copy()  # the model may reuse its buffer
 

@@ -36,6 +36,8 @@ class Oracle(Analyses):
         The numbers of design variables and of random inputs.
     n_parameters
         With the "linear" capability, the leading inputs that are not noise.
+    n_properties
+        With the "histories" capability, the leading inputs that are properties of the structure.
     n_augmented
         The leading inputs that stand for the design: 0 except within `estimate_augmented`.
     capabilities, features

@@ -11,6 +11,7 @@ from ..model import objective
 from ..model.problem import Problem
 from .evaluator import Evaluator, finite_samples
 from .meter import Meter
+from .recorder import Recorder
 
 
 def _without_answers(problem: Problem) -> Problem:
@@ -31,12 +32,14 @@ class ProblemView:
         self._problem = _without_answers(problem)
         self._meter = meter
         self._evaluator = Evaluator(self._problem, meter)
+        self._recorder = Recorder(self._evaluator)
         self._space = problem._space
         self.lower, self.upper = frozen(self._space.lower), frozen(self._space.upper)
         self.start = np.array(problem._start if start is None else start)
         self.catalogues = self._space.catalogues
         self.n_design, self.n_random = problem.n_design, problem.n_random
         self.n_parameters = problem.linear.parameters if problem.linear else 0
+        self.n_properties = int(problem.histories.parameters) if problem.histories else 0
         self.n_augmented = 0
         self.capabilities, self.features = problem.capabilities, problem.features
         self.system = problem.system

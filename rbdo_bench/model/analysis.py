@@ -19,6 +19,8 @@ class Analysis:
         (n, d).
     static_loads
         Mean equivalent static loads, (modes, degrees of freedom).
+    states
+        Time histories, (n, steps + 1, channels); NaN in the row of a failed analysis.
     """
 
     g: Array
@@ -26,3 +28,4 @@ class Analysis:
     margin_gradient: Array | None = None
     loss_gradient: Array | None = None
     static_loads: Array | None = None
+    states: Array | None = None

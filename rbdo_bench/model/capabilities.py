@@ -14,6 +14,7 @@ CAPABILITIES = {
     "gradients": "analytic design gradients",
     "linear": "a response linear in Gaussian noise",
     "influence": "influence vectors",
+    "histories": "time histories of the structure's state",
 }
 
 
@@ -92,6 +93,33 @@ class LinearResponse:
 
     impulse_responses: Callable[[Array, Array], ImpulseResponses]
     responses: Callable[[Array, Array], Array]
+    parameters: int = 0
+
+
+@dataclass(frozen=True)
+class Histories:
+    """What a time-history solver records, such that the limit state is `margins(x, states(x, z))`.
+
+    The functions take whole batches, also where the problem has `vectorized=False`. A method is
+    told nothing of what the channels mean.
+
+    Parameters
+    ----------
+    excitation
+        `z -> (n, steps, inputs)`: the load that each sample applies; free of charge.
+    states
+        `(x, z) -> (n, steps + 1, channels)`: displacements, velocities and member forces, all 0 at
+        first. One call a row, margins included. A row with NaN is a failed analysis.
+    margins
+        `(x, states) -> (n, modes)`; free of charge.
+    parameters
+        How many of the random inputs, which come first, are uncertain properties of the structure.
+        The others act on it through the excitation alone.
+    """
+
+    excitation: Callable[[Array], Array]
+    states: Callable[[Array, Array], Array]
+    margins: Callable[[Array, Array], Array]
     parameters: int = 0
 
 

@@ -43,6 +43,9 @@ def without_fixed(problem: Problem) -> Problem:
         vectors = narrowed(lambda x: _FreeVectors(problem, influence.vectors(x)))
         loads = narrowed(influence.static_loads)
         changes["influence"] = replace(influence, vectors=vectors, static_loads=loads)
+    if (histories := problem.histories) is not None:
+        states, margins = narrowed(histories.states), narrowed(histories.margins)
+        changes["histories"] = replace(histories, states=states, margins=margins)
     changes |= dict.fromkeys(("equalities", "reference", "exact_pf", "exact_loss", "picture"))
     return replace(
         problem,

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, as_floats, frozen
 from ..errors import InputError
 from .by_name import ByName, check_arguments
-from .capabilities import CAPABILITIES, Gradients, Influence, LinearResponse
+from .capabilities import CAPABILITIES, Gradients, Histories, Influence, LinearResponse
 from .constraints import Constraints
 from .inputs import Laws, RandomInputs
 from .reference import Reference
@@ -82,7 +82,7 @@ class Problem:
         The number of failure modes. If absent it is learnt from the first analysis.
     cost_gradient
         `x -> (d,)`; finite differences otherwise.
-    gradients, linear, influence
+    gradients, linear, influence, histories
         Capabilities that methods may use at a metered cost.
     exact_pf, exact_loss
         Formulas, for the verifier alone: `x ->` Pf of each constraint, and `x ->` the mean loss.
@@ -122,6 +122,7 @@ class Problem:
     gradients: Gradients | None = None
     linear: LinearResponse | None = None
     influence: Influence | None = None
+    histories: Histories | None = None
     exact_pf: Callable[[Array], Any] | None = None
     exact_loss: Callable[[Array], float] | None = None
     verifier: str | Callable[..., Any] | None = None
@@ -190,7 +191,7 @@ class Problem:
 
     @property
     def capabilities(self) -> frozenset[str]:
-        """Which of "gradients", "linear" and "influence" the problem offers."""
+        """Which of "gradients", "linear", "influence" and "histories" the problem offers."""
         return frozenset(name for name in CAPABILITIES if getattr(self, name) is not None)
 
     @property
@@ -215,7 +216,8 @@ def per_row(limit_state: Function) -> Function:
 
 def without_capabilities(problem: Problem) -> Problem:
     """Return the problem as a black box."""
-    return replace(problem, gradients=None, linear=None, influence=None)
+    hidden: dict[str, Any] = dict.fromkeys(CAPABILITIES)
+    return replace(problem, **hidden)
 
 
 def _design(space: DesignSpace, design: object, what: str) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import as_floats, brief
 from ..errors import InputError, check_flag, unknown, whole_number
-from .capabilities import Gradients, Influence, LinearResponse
+from .capabilities import Gradients, Histories, Influence, LinearResponse
 from .reference import Reference
 
 # A `Problem` in the making, whose fields may still hold anything.
@@ -29,6 +29,7 @@ def check_types(problem: Statement) -> None:
         "gradients": Gradients,
         "linear": LinearResponse,
         "influence": Influence,
+        "histories": Histories,
     }
     for name, kind in kinds.items():
         if not isinstance(getattr(problem, name), kind | None):
@@ -83,3 +84,8 @@ def check_capabilities(problem: Statement) -> None:
                 f"a linear response needs the random inputs after the first {first} "
                 "to be independent rb.normal(mean=0, std=1)"
             )
+    if (histories := problem.histories) is not None:
+        whole_number(histories.parameters, "the histories' parameters", 0, problem.n_random)
+        for name in ("excitation", "states", "margins"):
+            if not callable(value := getattr(histories, name)):
+                raise InputError(f"the histories' {name} must be a function, got {value!r:.60}")
