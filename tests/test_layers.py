@@ -10,8 +10,8 @@ import pytest
 ROOT = Path(__file__).parent.parent
 PLUG_INS = ("methods", "problems", "results")
 BASE = "errors arrays streams threads writing standard_streams kernel_cache compiled"
-ABOVE = "model plugins metering toolkit estimators scoring recommendations runs reading storage"
-LAYERS = f"{BASE} {ABOVE} execution studies report testing cli __main__".split()
+ABOVE = "model plugins metering toolkit estimators scoring recommendations runs reading"
+LAYERS = f"{BASE} {ABOVE} dynamics storage execution studies report testing cli __main__".split()
 
 
 def name_of(path):

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import rbdo_bench as rb
-from rbdo_bench import toolkit
+from rbdo_bench import dynamics, toolkit
 
 from .toys import ramp
 
@@ -89,7 +89,7 @@ def test_plug_ins_use_the_public_interface_only(folder):
             elif isinstance(node, ast.ImportFrom) and node.module.startswith(
                 ("rbdo_bench", "problems", "methods")
             ):
-                public = {"rbdo_bench": rb, "rbdo_bench.toolkit": toolkit}[node.module]
+                public = {m.__name__: m for m in (rb, toolkit, dynamics)}[node.module]
                 assert {alias.name for alias in node.names} <= set(public.__all__), path
             elif isinstance(node, ast.Attribute):
                 owner = ast.unparse(node.value).rpartition(".")[2]
