@@ -1,7 +1,8 @@
 """Best known designs of the wind tower; a few minutes each.
 
 Sizes are first relaxed and found by a sequence of local models of ln Pf with exact slopes, on
-common random numbers. They are then rounded, and exchanged one catalogue step at a time.
+common random numbers. They are then rounded, and exchanged one catalogue step at a time until
+Pf lies just under its target. Fresh samples must confirm that.
 """
 
 from functools import partial
@@ -16,16 +17,23 @@ from ..tower.layout import weight, weight_gradient
 from ..tower.sections import is_column
 from .tower_risk import Sample
 
-CYCLES, SEARCH_SAMPLES, BLOCK, BLOCKS = 24, 10_000, 20_000, 10
+CYCLES, SEARCH_SAMPLES, BLOCK, BLOCKS = 24, 10_000, 10_000, 40
 # How fast a drift's share of Pf grows with its log demand, and the penalty on missing the target.
 # Both only shape the steps.
 SHARPNESS, PENALTY = 7.0, 5.0
+# The last exchanges must land on their aim: 0.1% of Pf is worth nearly a tonne.
+LANDING_PENALTY = 200.0
+# Standard errors by which a fresh Pf must clear the target, and by which the search aims lower.
+CLEARANCE, AIM = 3.0, 5.0
 
 
 class _Model:
     """ln(Pf / target) near a design: a soft maximum of demands that are sums over the variables."""
 
-    def __init__(self, sample: Sample, x: Array, target: float, rng: np.random.Generator) -> None:
+    def __init__(
+        self, sample: Sample, x: Array, target: float, penalty: float, rng: np.random.Generator
+    ) -> None:
+        self.penalty = penalty
         self.x, self.excess_here = x, np.log(sample.terms(x).mean() / target)
         self.pull, self.elasticities = sample.sensitivities(x, rng)
         # Flexibility falls like 1 / rigidity: D^-2 to D^-4 for a box, about 1 / weight for a W24.
@@ -47,7 +55,7 @@ class _Model:
         return excess
 
     def merit(self, weights: Array | float, excess: Array) -> Array:
-        merit: Array = np.log(weights) + self.price * excess + PENALTY / 2 * excess**2
+        merit: Array = np.log(weights) + self.price * excess + self.penalty / 2 * excess**2
         return merit
 
     def relaxed_optimum(self, lower: Array, upper: Array) -> Array:
@@ -59,7 +67,8 @@ class _Model:
                 SHARPNESS * shifts + np.log(self.pull + 1e-300)
             )
             slope = pull @ self.elasticities * (self.x / x) ** self.powers
-            gradient = weight_gradient(x) * x / weight(x) + (self.price + PENALTY * excess) * slope
+            price = self.price + self.penalty * excess
+            gradient = weight_gradient(x) * x / weight(x) + price * slope
             return float(self.merit(weight(x), excess)), gradient
 
         found = scipy.optimize.minimize(
@@ -110,10 +119,10 @@ def _steps(x: Array, catalogues: list[Array]) -> list[tuple[int, float]]:
     ]
 
 
-def _precise_pf(problem: rb.Problem, shift: Array, x: Array, seed: int) -> tuple[float, float]:
-    blocks = (Sample.draw(problem, shift, BLOCK, seed + i) for i in range(BLOCKS))
-    terms = np.concatenate([block.terms(x) for block in blocks])
-    return float(terms.mean()), float(terms.std() / np.sqrt(len(terms)))
+def precise_pf(problem: rb.Problem, shift: Array, x: Array, seed: int) -> tuple[float, float]:
+    """Return Pf and its standard error; blocks are independent, the rows of one are not."""
+    means = [Sample.draw(problem, shift, BLOCK, seed + i).terms(x).mean() for i in range(BLOCKS)]
+    return float(np.mean(means)), float(np.std(means, ddof=1) / np.sqrt(BLOCKS))
 
 
 def relax(problem: rb.Problem, x: Array, cycles: int) -> tuple[Array, Array]:
@@ -125,16 +134,18 @@ def relax(problem: rb.Problem, x: Array, cycles: int) -> tuple[Array, Array]:
         if cycle < 6:
             sample = Sample.draw(problem, shift, SEARCH_SAMPLES, cycle)
             shift = sample.shift(x)
-        model = _Model(sample, x, target, rng)
+        model = _Model(sample, x, target, PENALTY, rng)
         x = model.relaxed_optimum(np.maximum(lower, x / reach), np.minimum(upper, x * reach))
     return x, shift
 
 
-def polish(sample: Sample, x: Array, catalogues: list[Array], target: float, rounds: int) -> Array:
+def polish(
+    sample: Sample, x: Array, catalogues: list[Array], target: float, penalty: float, rounds: int
+) -> Array:
     """Exchange catalogue steps, keeping a round only if the true analysis confirms its gain."""
     rng = np.random.default_rng(0)
     for _ in range(rounds):
-        model = _Model(sample, x, target, rng)
+        model = _Model(sample, x, target, penalty, rng)
         trials = [x, *(model.exchange(catalogues, limit) for limit in (1, 4, 12, 40))]
         excesses = np.log([sample.terms(trial).mean() / target for trial in trials])
         best = np.argmin(model.merit(np.array([weight(trial) for trial in trials]), excesses))
@@ -151,22 +162,24 @@ def tower_reference(name: str) -> rb.Reference:
     x, shift = relax(problem, np.array(problem.start), CYCLES)
     x = np.array([c[np.abs(c - size).argmin()] for c, size in zip(catalogues, x, strict=True)])
 
-    # Aim four standard errors low, after taking out the search sample's own error.
+    # A shift fitted at this design, and not on the way to it, more than halves the errors below.
+    shift = Sample.draw(problem, shift, SEARCH_SAMPLES, 99).shift(x)
     sample = Sample.draw(problem, shift, SEARCH_SAMPLES, 100)
-    pf, error = _precise_pf(problem, shift, x, 1000)
-    aim = (target - 4 * error) * sample.terms(x).mean() / pf
+    x = polish(sample, x, catalogues, target, PENALTY, rounds=10)
+    pf, error = precise_pf(problem, shift, x, 1000)
     for attempt in range(2, 7):
-        x = polish(sample, x, catalogues, aim, 6 if attempt == 2 else 2)
-        pf, error = _precise_pf(problem, shift, x, 1000 * attempt)
-        if pf + 2 * error <= target:
+        # The ratio takes out the search sample's own error.
+        aim = (target - AIM * error) * sample.terms(x).mean() / pf
+        x = polish(sample, x, catalogues, aim, LANDING_PENALTY, rounds=4)
+        pf, error = precise_pf(problem, shift, x, 1000 * attempt)
+        if pf + CLEARANCE * error <= target:
             return rb.Reference(
                 weight(x),
                 x,
                 kind="best known",
                 method="continuous optimum of a smoothed Pf, rounded and improved by exchange; "
-                f"Pf = {pf:.5f} +- {error:.5f} on {BLOCK * BLOCKS:,} fresh importance samples",
+                f"Pf = {pf:.6f} +- {error:.6f} on {BLOCK * BLOCKS:,} fresh importance samples",
             )
-        aim *= (target - 4 * error) / pf
     raise RuntimeError(f"no design of {name} was shown to be safe")
 
 

@@ -26,8 +26,14 @@ class Sample:
 
     @classmethod
     def draw(cls, problem: rb.Problem, shift: Array, size: int, seed: int) -> "Sample":
+        """Sample around `shift`, with one row in each of `size` equally likely slices across it."""
         assert isinstance(problem.random, dict)
-        u = np.random.default_rng(seed).standard_normal((size, problem.n_random)) + shift
+        rng = np.random.default_rng(seed)
+        u = rng.standard_normal((size, problem.n_random))
+        if shift.any():
+            along = shift / np.linalg.norm(shift)
+            stratified = scipy.special.ndtri((np.arange(size) + rng.random(size)) / size)
+            u += np.outer(stratified - u @ along, along) + shift
         laws = zip(problem.random.values(), u.T, strict=True)
         z = np.column_stack([law.from_standard(column) for law, column in laws])
         return cls(u, z, np.exp(shift @ shift / 2 - u @ shift))

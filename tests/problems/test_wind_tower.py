@@ -1,4 +1,5 @@
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -249,3 +250,48 @@ def test_the_reference_verifies(peaks):
     assert score.success
     assert score.cost == pytest.approx(problem.reference.cost, rel=1e-12)
     assert score.pf[0] == pytest.approx(0.02, rel=4 * score.pf_cov[0])
+
+
+def fresh_blocks(problem, size, count):
+    """Importance samples around the reference, on seeds that its recipe does not use."""
+    shift = np.zeros(problem.n_random)
+    for seed in (50, 51):
+        shift = Sample.draw(problem, shift, 4000, seed).shift(np.array(problem.reference.design))
+    return [Sample.draw(problem, shift, size, 70_000 + block) for block in range(count)]
+
+
+def pf_and_error(blocks, x):
+    means = [block.terms(np.array(x)).mean() for block in blocks]
+    return np.mean(means), scipy.stats.sem(means)
+
+
+@pytest.mark.parametrize("peaks", ["independent", "correlated"])
+def test_the_reference_is_at_the_target_itself_and_not_in_the_tiers_slack(peaks):
+    problem = rb.get_problem("wind-tower", peaks=peaks)
+    pf, error = pf_and_error(fresh_blocks(problem, 1000, 16), problem.reference.design)
+    assert error < 0.005 * 0.02
+    assert pf == pytest.approx(0.02, abs=4 * error)
+
+
+@pytest.mark.slow
+def test_stored_designs_that_are_lighter_than_the_reference_exceed_the_target():
+    blocks, results = fresh_blocks(TOWER, 2000, 30), Path(__file__).parents[2] / "results"
+    for study in ("auto", "tower"):
+        runs = rb.load(results / study).runs
+        lighter = runs[(runs.problem == "wind-tower") & (runs.cost < TOWER.reference.cost)]
+        for run in lighter.itertuples():
+            pf, error = pf_and_error(blocks, run.x)
+            print(f"{run.method}, seed {run.seed}: {run.cost:.1f} t, Pf {pf:.5f} +- {error:.5f}")
+            assert pf > 0.02
+
+
+def test_stratified_samples_are_weighted_back_to_standard_normals():
+    shift = np.zeros(SMALL.n_random)
+    shift[[3, 20]] = 0.9, 1.2
+    sample = Sample.draw(SMALL, shift, 4000, 0)
+    # Along the shift only one slice straddles the boundary; across it the usual error is left.
+    along, across = sample.u @ shift / 1.5, sample.u[:, [3, 20]] @ [0.8, -0.6]
+    assert np.mean(sample.weights * (along > 2)) == pytest.approx(scipy.stats.norm.sf(2), rel=2e-3)
+    terms = sample.weights * (along > 2) * (across > 1)
+    exact = scipy.stats.norm.sf(2) * scipy.stats.norm.sf(1)
+    assert terms.mean() == pytest.approx(exact, abs=4 * scipy.stats.sem(terms))
