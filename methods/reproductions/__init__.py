@@ -28,3 +28,8 @@ def spread(values: ArrayLike, style: str) -> str:
     runs = np.asarray(values, dtype=float)
     mean = format(runs.mean(), style)
     return f"{mean} +- {runs.std(ddof=1):{style}}" if runs.size > 1 else mean
+
+
+def spreads(runs: ArrayLike, *styles: str) -> list[str]:
+    """Spell the `spread` of each column, from a row for each run."""
+    return [spread(*pair) for pair in zip(np.asarray(runs).T, styles, strict=True)]

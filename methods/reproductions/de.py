@@ -9,7 +9,7 @@ from annotated_types import Ge
 
 import rbdo_bench as rb
 
-from . import Table, spread
+from . import Table, spreads
 
 # The paper's runs are as long as their settings make them.
 _BUDGET = 10**9
@@ -97,22 +97,14 @@ def _runs(problem: rb.Problem, seeds: int, settings: dict[str, Any]) -> list[Any
 
 
 def _truss(seeds: int, shorter: dict[str, int]) -> Table:
-    problem, rows = rb.get_problem("two-bar-truss"), []
+    problem = rb.get_problem("two-bar-truss")
+    rows: list[tuple[str, ...]] = []
     for estimator, paper in _TRUSS_ROWS.items():
         settings = _TRUSS | {"estimator": estimator, "iterations": 10_000, "batch": 1} | shorter
         runs, name = _runs(problem, seeds, settings), estimator.partition(":")[0]
+        ours = [(r.calls, r.x[0], np.degrees(r.x[1]), r.score.cost, r.score.pf_ratio) for r in runs]
         rows.append((name, "paper", *paper, "-"))
-        rows.append(
-            (
-                name,
-                "ours",
-                spread([run.calls for run in runs], ".2e"),
-                spread([run.x[0] for run in runs], ".4f"),
-                spread([np.degrees(run.x[1]) for run in runs], ".2f"),
-                spread([run.score.cost for run in runs], ".4f"),
-                spread([run.score.pf_ratio for run in runs], ".2f"),
-            )
-        )
+        rows.append((name, "ours", *spreads(ours, ".2e", ".4f", ".2f", ".4f", ".2f")))
     return Table(
         f"Two-bar truss (table 1), {seeds} run(s) a row",
         ("estimator", "source", "calls", "lambda", "delta (degrees)", "cost", "Pf / target"),
@@ -132,7 +124,8 @@ def _beam(name: str, problem: rb.Problem, side: int, seeds: int, shorter: dict[s
     settings["beta"] *= volume
     settings["model_step"] *= volume
     assert problem.picture is not None
-    rows, pictures = [], {}
+    rows: list[tuple[str, ...]] = []
+    pictures = {}
     for design, pf, calls in (
         ("reliable", beam.reliable_pf, beam.calls),
         ("robust", beam.robust_pf, "-"),
@@ -140,17 +133,9 @@ def _beam(name: str, problem: rb.Problem, side: int, seeds: int, shorter: dict[s
         runs = _runs(problem, seeds, settings | {"robust": design == "robust"})
         late = [x for run in runs for _, x in run.history[-max(1, len(run.history) // 4) :]]
         late_pf = [rb.verify(problem, x).pf[0] for x in late]
+        ours = spreads([(r.calls, r.score.cost, r.score.pf[0]) for r in runs], ".2e", ".1f", ".2e")
         rows.append((design, "paper", calls, "-", pf, "-"))
-        rows.append(
-            (
-                design,
-                "ours",
-                spread([run.calls for run in runs], ".2e"),
-                spread([run.score.cost for run in runs], ".1f"),
-                spread([run.score.pf[0] for run in runs], ".2e"),
-                f"{min(late_pf):.1e} to {max(late_pf):.1e}",
-            )
-        )
+        rows.append((design, "ours", *ours, f"{min(late_pf):.1e} to {max(late_pf):.1e}"))
         pictures[f"de-{name}-{design}"] = problem.picture(runs[0].x)
     note = "Pf is exact. Its late range is over the last quarter of the recommendations."
     if problem.reference:

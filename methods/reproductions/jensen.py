@@ -8,7 +8,7 @@ from annotated_types import Ge
 
 import rbdo_bench as rb
 
-from . import Table, spread
+from . import Table, spread, spreads
 
 PUBLISHED = {
     "braced-frame-nominal": ("4505.8", (2365, 2216, 2216, 1866, 2615, 2465, 2415, 2066)),
@@ -38,17 +38,11 @@ def reproduce(
         scores = [result.score for result in results if result.score is not None]
         designs = np.array([result.x for result in results])
         nominal.append(designs)
-        rows += [
-            (
-                name,
-                "ours",
-                spread([score.cost for score in scores], ".1f"),
-                spread([score.pf_ratio for score in scores], ".2f"),
-                spread([_iterations_to_settle(problem, result) for result in results], ".1f"),
-                *(f"{area:.0f}" for area in np.quantile(designs, 0.5, axis=0, method="nearest")),
-            ),
-            ("", "paper", weight, "<= 1", "< 4", *map(str, areas)),
-        ]
+        ours = spreads([(score.cost, score.pf_ratio) for score in scores], ".1f", ".2f")
+        settled = spread([_iterations_to_settle(problem, result) for result in results], ".1f")
+        medians = np.quantile(designs, 0.5, axis=0, method="nearest")
+        rows.append((name, "ours", *ours, settled, *(f"{area:.0f}" for area in medians)))
+        rows.append(("", "paper", weight, "<= 1", "< 4", *map(str, areas)))
     yield Table(
         f"Table III, final designs: mean +- standard deviation of {seeds} runs, and median areas",
         ("model", "", "kg", "Pf/target", "iterations", *(f"x{i}" for i in range(1, 9))),
@@ -56,18 +50,13 @@ def reproduce(
         "Iterations are counted up to the first design within 1% of the final weight. The model "
         "is a reconstruction.",
     )
-    ours = np.array([rb.verify("braced-frame", x, seed=i).pf for i, x in enumerate(nominal[0])])
+    pf = np.array([rb.verify("braced-frame", x, seed=i).pf for i, x in enumerate(nominal[0])])
     theirs = rb.verify("braced-frame", PUBLISHED["braced-frame-nominal"][1]).pf
     yield Table(
         "Table IV, Pf x 1000 of the nominal optimum when the parameters are uncertain",
         ("mode", "our designs", "paper's design, our model", "paper"),
         [
-            (
-                str(j + 1),
-                spread(1000 * ours[:, j], ".1f"),
-                f"{1000 * theirs[j]:.1f}",
-                str(published),
-            )
+            (str(j + 1), spread(1000 * pf[:, j], ".1f"), f"{1000 * theirs[j]:.1f}", str(published))
             for j, published in enumerate(PUBLISHED_VIOLATIONS)
         ],
         "Two numbers of our model were fitted to this table, so its agreement is no proof.",

@@ -10,7 +10,7 @@ from annotated_types import Ge
 import rbdo_bench as rb
 from rbdo_bench import Array
 
-from . import Table, spread
+from . import Table, spread, spreads
 
 _PEAKS = ("independent", "correlated")
 _PAPER_CYCLES = 6
@@ -40,16 +40,8 @@ class History:
 
 
 def _run(problem: rb.Problem, seed: int, samples: int, max_cycles: int) -> History:
-    result = rb.solve(
-        problem,
-        "avv",
-        seed=seed,
-        budget=(samples + 1) * max_cycles,
-        verify=False,
-        estimator="mc",
-        samples=samples,
-        max_cycles=max_cycles,
-    )
+    method = rb.get_method("avv", estimator="mc", samples=samples, max_cycles=max_cycles)
+    result = rb.solve(problem, method, seed=seed, budget=(samples + 1) * max_cycles, verify=False)
     if result.status == "error":
         raise RuntimeError(result.reason)
     # A cycle's design is the last one recommended before the next simulation.
@@ -78,10 +70,8 @@ def _summary(runs: list[History], reference: rb.Reference | None) -> list[str]:
 
 
 def _after(cycle: int, runs: list[History]) -> list[str]:
-    return [
-        spread([run.weights[min(cycle, run.cycles)] for run in runs], ".0f"),
-        spread([run.pf[min(cycle, run.cycles)] for run in runs], ".4f"),
-    ]
+    reached = [(run.weights[: cycle + 1][-1], run.pf[: cycle + 1][-1]) for run in runs]
+    return spreads(reached, ".0f", ".4f")
 
 
 def reproduce(
