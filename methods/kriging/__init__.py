@@ -28,7 +28,7 @@ def kriging(
     tolerance: Annotated[float, Gt(0)] = 0.05,
     max_iterations: Annotated[int, Ge(1)] = 100,
 ) -> Generator[Array, None, rb.Unconfirmed | None]:
-    """Krige the margins over design and inputs, and refine where a quantile is in doubt.
+    """Krige the margins over design and inputs, and refine where a quantile is uncertain.
 
     After Moustapha, Sudret, Bourinet and Guillaume (2016), Quantile-based optimization under
     uncertainties using adaptive Kriging surrogate models. Each target becomes a constraint on a
@@ -56,8 +56,8 @@ def kriging(
     Gaussian kernel on at most 100 analyses nearest the design; quantiles come from a weighted
     Sobol sample that reaches the tails; a new analysis goes where density, error and the chance of
     being on the wrong side of the quantile have the largest product; steps are SLSQP's within move
-    limits, with the inputs at the quantile held fixed; a model that an analysis contradicts is in
-    doubt, whatever its variance; and the run stops only when fresh analyses at the last design,
+    limits, with the inputs at the quantile held fixed; a model that an analysis contradicts is not
+    trusted, whatever its variance; and the run stops only when fresh analyses at the last design,
     and beside it, bear the model out.
 
     The search is local, and each mode's margin must be smooth. A region of failure that no
@@ -73,7 +73,7 @@ def kriging(
     reach, step = MoveLimits(np.full(len(x), _WIDEST), _STILL), np.zeros(len(x))
     borne_out, probed = True, False
     for iteration in range(max_iterations):
-        quantiles = model.quantiles(x)
+        quantiles = model.quantiles(x[None])[0]
         uncertain = [quantile.is_uncertain(tolerance) for quantile in quantiles]
         settled = iteration > 0 and not any(uncertain) and np.abs(step).max() < _STILL
         chosen = [j for j, unsure in enumerate(uncertain) if unsure or settled or not borne_out]
@@ -89,15 +89,15 @@ def kriging(
                 return None if resolved else rb.Unconfirmed("the model's sample is too coarse")
             elif np.abs(step).max() < _STILL**2:
                 return rb.Unconfirmed("no feasible design was within reach")
-        quantiles = model.quantiles(x) if chosen else quantiles
+        quantiles = model.quantiles(x[None])[0] if chosen else quantiles
         limits = [_limit(model.box, q) for quantile in quantiles for q in quantile.with_modes()]
         region = Box.around(oracle, x, reach.sizes * model.box.width)
-        new = solve_explicit(oracle, region, (), limits=limits, start=x)
+        new = solve_explicit(oracle, region, limits=limits, start=x)
         yield new
         reach.adapt(new - x, np.abs(new - x) > 0.45 * region.width)
         x, step = new, (new - x) / model.box.width
         probed = probed and np.abs(step).max() < _FAR
-    return rb.Unconfirmed(f"still moving or in doubt after {max_iterations} iterations")
+    return rb.Unconfirmed(f"still moving or uncertain after {max_iterations} iterations")
 
 
 def _limit(box: Box, quantile: Quantile) -> Callable[[Array], float]:

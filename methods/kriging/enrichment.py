@@ -10,7 +10,7 @@ from rbdo_bench import Array
 from rbdo_bench.toolkit import Box, latin_hypercube_normals, modes_of_constraints
 
 from .margin_process import MarginModels
-from .quantiles import KrigedConstraint, Population, Quantile
+from .quantiles import Population, Quantile
 
 # The global stage only needs a rough picture: this many designs, at this many inputs each.
 _CANDIDATES, _CANDIDATE_ROWS = 32, 256
@@ -34,8 +34,13 @@ class QuantileModel:
         self._modes = [modes_of_constraints(oracle)[j] for j in limited]
         self._populations = [Population.draw(rng, oracle.n_random, targets[j]) for j in limited]
 
-    def quantiles(self, x: Array) -> list[Quantile]:
-        return [Quantile(constraint, self.box.unit(x)) for constraint in self._constraints()]
+    def quantiles(self, designs: Array, rows: int | None = None) -> list[list[Quantile]]:
+        """Return each constraint's quantile at each design, from all inputs or the first `rows`."""
+        constraints = []
+        for modes, population in zip(self._modes, self._populations, strict=True):
+            sample, processes = population.first(rows), self._margins.processes[modes]
+            constraints.append(([(p, p.inputs(sample.u)) for p in processes], sample))
+        return [[Quantile(*each, s) for each in constraints] for s in self.box.unit(designs)]
 
     def explore(self, rng: np.random.Generator, share: float, calls: int) -> Array:
         """Analyse the random design whose feasibility is most uncertain, until only `share` are.
@@ -48,15 +53,14 @@ class QuantileModel:
         normals = latin_hypercube_normals(rng, _CANDIDATES, oracle.n_design)
         designs = np.vstack([oracle.start, self.box.designs(normals)])
         for left in range(calls, -1, -1):
-            constraints = self._constraints(_CANDIDATE_ROWS)
-            table = [[Quantile(c, s) for c in constraints] for s in self.box.unit(designs)]
+            table = self.quantiles(designs, _CANDIDATE_ROWS)
             values = np.array([[q.value for q in row] for row in table])
             widths = np.array([[np.ptp(q.bounds()) for q in row] for row in table])
             certainty = 2 * np.abs(values) / np.maximum(widths, 1e-12)
             certainty[np.any((values < 0) & (certainty > 1), axis=1)] = np.inf  # surely infeasible
             if not left or np.mean(certainty.min(axis=1) < 1) <= share:
                 break
-            i, j = divmod(int(certainty.argmin()), len(constraints))
+            i, j = divmod(int(certainty.argmin()), len(self._modes))
             self._margins.enrich(designs[i], table[i][j].most_uncertain()[0][None])
         ranks = [
             (np.any(oracle.constraints(x) > 0), max(-lowest, 0), oracle.cost(x))
@@ -90,9 +94,3 @@ class QuantileModel:
             moved = np.where(above - x >= x - below, above, below)
             designs = np.where(np.eye(len(x), dtype=bool), moved, x)
             self._margins.enrich(designs, np.tile(u, (len(x), 1)))
-
-    def _constraints(self, rows: int | None = None) -> list[KrigedConstraint]:
-        return [
-            KrigedConstraint.of(self._margins.processes[modes], sample.first(rows or len(sample.u)))
-            for modes, sample in zip(self._modes, self._populations, strict=True)
-        ]

@@ -89,9 +89,8 @@ class MarginModels:
     def _fit(self, s: Array) -> None:
         count, width = self._points.shape
         distance = np.linalg.norm(self._points[:, : len(s)] - s, axis=1)
-        near = np.argsort(distance, kind="stable")[
-            : min(_SUPPORTS_A_COLUMN * width, _MOST_SUPPORTS)
-        ]
+        most = min(_SUPPORTS_A_COLUMN * width, _MOST_SUPPORTS)
+        near = np.argsort(distance, kind="stable")[:most]
         earlier: list[Process | None] = [*self.processes]
         if count - self._tuned_at >= (_GROWTH - 1) * len(near):
             earlier, self._tuned_at = [None] * len(self._size), count

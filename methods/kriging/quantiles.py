@@ -47,33 +47,17 @@ class Population:
         radii = np.sqrt(np.interp(cube[:, 0], grid, squares) / np.sum(directions**2, axis=1))
         return Population(directions * radii[:, None], weights, level)
 
-    def first(self, count: int) -> "Population":
+    def first(self, count: int | None) -> "Population":
         return Population(self.u[:count], self.weights[:count], self.level)
-
-    def levels(self, values: Array) -> tuple[Array, Array]:
-        """Return the rows by rising value, and the probability below each."""
-        order = np.argsort(values)
-        weights = self.weights[order] / self.weights.sum()
-        return order, np.cumsum(weights) - weights / 2
 
     def quantile(self, values: Array) -> float:
         return float(weighted_quantile(values, self.weights, self.level * self.weights.sum()))
 
 
-@dataclass(frozen=True, eq=False)
-class KrigedConstraint:
-    """The lowest of some modes, each a process and its factors for a population of inputs."""
-
-    modes: Sequence[tuple[Process, Array]]
-    population: Population
-
-    @staticmethod
-    def of(processes: Sequence[Process], population: Population) -> "KrigedConstraint":
-        return KrigedConstraint([(p, p.inputs(population.u)) for p in processes], population)
-
-
 class Quantile:
     """A constraint's quantile at the design `s`: Pf is within its target where this is >= 0.
+
+    The margin is the lowest of the `modes`, each a process and its `inputs` for the `population`.
 
     Attributes
     ----------
@@ -83,12 +67,16 @@ class Quantile:
         What `value` must lose to multiply Pf by e.
     """
 
-    def __init__(self, constraint: KrigedConstraint, s: Array) -> None:
-        self._s, self._modes, self._population = s, constraint.modes, constraint.population
+    def __init__(
+        self, modes: Sequence[tuple[Process, Array]], population: Population, s: Array
+    ) -> None:
+        self._s, self._modes, self._population = s, modes, population
         self._means = np.array([process.mean(s, inputs) for process, inputs in self._modes])
         self._mean: Array = self._means.min(axis=0)
-        order, levels = self._population.levels(self._mean)
-        odds = scipy.special.logit(levels) - scipy.special.logit(self._population.level)
+        order = np.argsort(self._mean)
+        weights = population.weights[order] / population.weights.sum()
+        below = np.cumsum(weights) - weights / 2
+        odds = scipy.special.logit(below) - scipy.special.logit(population.level)
         low, middle, high = np.interp([-0.5, 0, 0.5], odds, self._mean[order])
         self.value, self.slope = float(middle), float(high - low)
         nearness = np.abs(odds)
@@ -112,8 +100,8 @@ class Quantile:
 
         They show a step the modes that do not govern yet, which `nearby` cannot.
         """
-        alone = [KrigedConstraint([mode], self._population) for mode in self._modes]
-        return [self, *(Quantile(mode, self._s) for mode in alone if len(alone) > 1)]
+        alone = self._modes if len(self._modes) > 1 else []
+        return [self, *(Quantile([mode], self._population, self._s) for mode in alone)]
 
     def bounds(self) -> tuple[float, float]:
         """Return the quantiles of the prediction less and plus two standard deviations."""
@@ -129,8 +117,10 @@ class Quantile:
 
     def is_resolved(self, tolerance: float) -> bool:
         """Say whether the population is large enough for this verdict, or for `tolerance`."""
-        error = self._sampling_error()
-        # The error is that of independent eighths, which overstates a Sobol sample's.
+        # The error in ln Pf is that of independent eighths, which overstates a Sobol sample's.
+        weights, level = self._population.weights, self._population.level
+        failed = (weights * (self._mean <= self.value)).reshape(8, -1).sum(axis=1)
+        error = float(failed.std(ddof=1) / np.sqrt(8) / (level * weights.sum() / 8))
         return error <= 2 * tolerance or self.value >= _SURE * error * self.slope
 
     def most_uncertain(self) -> tuple[Array, float]:
@@ -142,12 +132,6 @@ class Quantile:
         criterion = scipy.special.log_ndtr(-distance) + np.log(errors)
         best = np.argmax(criterion.max(axis=0) - np.sum(u**2, axis=1) / 2)
         return u[best], float(self._mean[best])
-
-    def _sampling_error(self) -> float:
-        """Return the population's standard error in ln Pf: that of its eighths, if independent."""
-        weights = self._population.weights
-        failed = (weights * (self._mean <= self.value)).reshape(8, -1).sum(axis=1)
-        return float(failed.std(ddof=1) / np.sqrt(8) / (self._population.level * weights.sum() / 8))
 
     @cached_property
     def _errors(self) -> Array:

@@ -65,7 +65,7 @@ def tmcmc(
         finds the feasible set, the logarithm of the objective is annealed (eq. 21), and an
         estimate gets only the samples that it needs to tell whether its design is feasible.
     surrogate
-        "kriging" predicts Pf from earlier analyses, and analyses only where that is in doubt.
+        "kriging" predicts Pf from earlier analyses, and analyses only where it is uncertain.
     estimator
         By default `au-beck` where the response is linear, else `subset`. Section 5.2 has `ddm`.
     samples
@@ -94,8 +94,7 @@ def tmcmc(
     annealing = Annealing(reliability, rng, population, samples, common_random_numbers)
     move = Transition(oracle.catalogues, rng, scale)
     first = subset_points(annealing, move, rng, oracle.n_design) if by_subset else None
-    run = annealing.run(move, effective_share, tolerance, first_phase=first, logarithmic=by_subset)
-    return (yield from run)
+    return annealing.run(move, effective_share, tolerance, first_phase=first, logarithmic=by_subset)
 
 
 class Transition:

@@ -20,8 +20,8 @@ _LEAST_ERROR, _CENSORED_ERROR = 0.005, 1.0
 class Kriged(BudgetedEstimator):
     """Kriges each constraint's reliability index, with the estimator's error as the noise.
 
-    A design is analysed, and joins the supports, unless the prediction leaves no doubt about its
-    feasibility or is more accurate than the analysis would be.
+    A design is analysed, and joins the supports, unless the prediction settles its feasibility or
+    is more accurate than the analysis would be.
     """
 
     def __init__(
@@ -41,9 +41,8 @@ class Kriged(BudgetedEstimator):
     ) -> rb.Estimate:
         point = (x - self.oracle.lower) / (self.oracle.upper - self.oracle.lower)
         if self._models and not gradient:
-            index, error = np.hstack(
-                [[m.mean(point[None]), m.std(point[None])] for m in self._models]
-            )
+            predictions = [[m.mean(point[None]), m.std(point[None])] for m in self._models]
+            index, error = np.hstack(predictions)
             low, pf, high = (scipy.special.ndtr(k * error - index) for k in (-_CLEAR, 0, _CLEAR))
             noise = np.min([errors for _, _, errors in self._supports[-10:]], axis=0)
             accurate = (error <= _ERROR_SHARE * noise) & (noise < _CENSORED_ERROR)

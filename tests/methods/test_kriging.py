@@ -4,7 +4,7 @@ from scipy import special, stats
 
 import rbdo_bench as rb
 from rbdo_bench.methods.kriging.margin_process import Process
-from rbdo_bench.methods.kriging.quantiles import KrigedConstraint, Population, Quantile
+from rbdo_bench.methods.kriging.quantiles import Population, Quantile
 
 
 def kriged(margin, u_high=4.5, count=40):
@@ -16,7 +16,7 @@ def kriged(margin, u_high=4.5, count=40):
 
 def quantile_of(processes, s, level=1e-3):
     population = Population.draw(np.random.default_rng(0), 2, level)
-    return Quantile(KrigedConstraint.of(processes, population), np.array([s]))
+    return Quantile([(p, p.inputs(population.u)) for p in processes], population, np.array([s]))
 
 
 def plane(**changes):
