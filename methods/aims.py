@@ -78,7 +78,7 @@ def aims(
     reliability = BudgetedEstimator(oracle, estimator, caution=caution)
     annealing = Annealing(reliability, rng, population, samples, common_random_numbers)
     move = partial(independence_chain, rng=rng, scale=scale)
-    return (yield from annealing.run(move, effective_share, tolerance))
+    return annealing.run(move, effective_share, tolerance)
 
 
 def independence_chain(

@@ -75,15 +75,8 @@ def exponential(
             offsets = -np.sign(offsets) * spacing * ranges
         return model
 
-    return (
-        yield from sequential_approximation(
-            reliability,
-            rng,
-            fit,
-            samples=samples,
-            move_limit=move_limit,
-            max_iterations=max_iterations,
-        )
+    return sequential_approximation(
+        reliability, rng, fit, samples=samples, move_limit=move_limit, max_iterations=max_iterations
     )
 
 

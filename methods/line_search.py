@@ -1,6 +1,6 @@
 """Feasible directions, with a quadratic model of ln Pf along each line."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -120,18 +120,12 @@ def feasible_direction(objective: Array, excess: Array, slopes: Array, room: Arr
     """
     worst = excess.max(initial=0.0)
     rows = np.c_[np.vstack([objective, slopes]), -np.ones(len(excess) + 1)]
-    below: Any = scipy.optimize.LinearConstraint(rows, ub=np.r_[2 * worst, worst - excess])
-
-    def merit(z: Array) -> float:
-        return float(z[-1] + z[:-1] @ z[:-1] / 2)
-
-    def gradient(z: Array) -> Array:
-        return np.append(z[:-1], 1.0)
-
-    found = scipy.optimize.minimize(
-        merit,
+    below = scipy.optimize.LinearConstraint(rows, ub=np.r_[2 * worst, worst - excess])
+    minimize: Any = scipy.optimize.minimize  # no overload of its stubs fits this call
+    found = minimize(
+        lambda z: z[-1] + z[:-1] @ z[:-1] / 2,
         np.zeros(len(objective) + 1),
-        jac=gradient,
+        jac=lambda z: np.append(z[:-1], 1.0),
         method="SLSQP",
         bounds=scipy.optimize.Bounds(np.append(room[:, 0], -np.inf), np.append(room[:, 1], np.inf)),
         constraints=below,
@@ -188,9 +182,8 @@ class _Line:
         self._reach = float(to_bounds.min(initial=reach)) if moving.any() else 0.0
 
     def design(self, step: float) -> Array:
-        return self._constraints.onto_equalities(
-            self._oracle.snap(self._x + step * self._direction)
-        )
+        x = self._oracle.snap(self._x + step * self._direction)
+        return self._constraints.onto_equalities(x)
 
     def recommended(self, step: float) -> Array:
         """Return the design at `step`, or else the best within the deterministic constraints."""
@@ -199,7 +192,7 @@ class _Line:
 
     def best_step(self, *, exact_first: bool = False) -> float:
         """Return the step of least modelled violation, and then of least objective."""
-        oracle, coefficients = self._oracle, self._fit(self.points)
+        oracle, coefficients = self._oracle, self._fit()
 
         def rank(step: float) -> tuple[float, ...]:
             x, values = self.design(step), coefficients @ step ** np.arange(3)
@@ -214,12 +207,13 @@ class _Line:
             best, width = min(grid.tolist(), key=rank), 2 * width / (_GRID - 1)
         return best
 
-    def _fit(self, points: Sequence[tuple[float, Point]]) -> Array:
-        steps, values = np.array([t for t, _ in points]), np.array([p.values for _, p in points])
-        slopes = np.array([p.slopes @ self._direction for _, p in points])
+    def _fit(self) -> Array:
+        steps, points = np.array([t for t, _ in self.points]), [p for _, p in self.points]
+        values = np.array([p.values for p in points])
+        slopes = np.array([p.slopes @ self._direction for p in points])
         target = self._oracle.target_pf
         misfit = _MISFIT * np.abs(values[:, :-1] - np.log(target)) * (target < 1)
-        noise = np.array([p.model.errors for _, p in points])
+        noise = np.array([p.model.errors for p in points])
         loss_error = _MISFIT * np.ptp(values[:, -1]) or 1.0
         errors = np.c_[noise + misfit, np.full(len(steps), loss_error)]
         columns = zip(values.T, slopes.T, errors.T, strict=True)

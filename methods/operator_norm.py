@@ -1,6 +1,6 @@
 """Operator norm optimization of linear structures under Gaussian noise."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from typing import Annotated
 
 import numpy as np
@@ -69,7 +69,8 @@ def operator_norm(
     last calibration is not analysed again, though a discrete variable may have changed in it.
     """
     reliability, box, x = BudgetedEstimator(oracle, estimator), Box.whole(oracle), oracle.start
-    owners = _owners(oracle)
+    modes = oracle.impulse_responses(x, np.zeros(oracle.n_parameters)).modes
+    owners = np.zeros_like(modes) if oracle.system else modes  # each response's constraint
     log_norms = interpolate_catalogues(oracle, lambda design: _log_norms(oracle, design))
     schedule = SampleSchedule(reliability, samples)
     if only_pf_matters(oracle, rng):
@@ -85,11 +86,23 @@ def operator_norm(
     def log_tails(design: Array) -> Array:
         return np.asarray(scipy.special.log_ndtr(-np.exp(-log_norms(design))))
 
+    def log_pf(design: Array) -> Array:
+        """Model each ln Pf as its level plus the largest of its responses' tails."""
+        tails = log_tails(design)
+        return level + np.array([tails[owners == j].max() for j in range(owners.max() + 1)])
+
+    def excess(design: Array) -> Array:
+        target = oracle.target_pf[owners]
+        return np.asarray(level[owners] + log_tails(design) - np.log(target))[target < 1]
+
     level, settled, last = np.zeros(len(oracle.target_pf)), False, False
     for calibrations in range(max_iterations + 1):
-        x = _solve(oracle, log_tails, owners, level, x)
+        if oracle.failure_cost.any():
+            x = solve_explicit(oracle, box, log_pf, start=x)
+        else:  # a limit for each response spares the optimizer the kinks of their maximum
+            x = solve_explicit(oracle, box, limits=excess, start=x)
         yield x
-        modelled = level + _largest(log_tails(x), owners)
+        modelled = log_pf(x)
         if last:
             safe = np.all((modelled <= np.log(oracle.target_pf) + 1e-3) | (oracle.target_pf == 1))
             met = safe and np.all(Constraints(oracle).violations(x) <= 0)
@@ -109,36 +122,7 @@ def operator_norm(
     return rb.Unconfirmed(f"the level was still moving after {max_iterations} calibrations")
 
 
-def _owners(oracle: rb.Oracle) -> Array:
-    """Return the reliability constraint that each response belongs to."""
-    modes = oracle.impulse_responses(oracle.start, np.zeros(oracle.n_parameters)).modes
-    return np.zeros_like(modes) if oracle.system else modes
-
-
 def _log_norms(oracle: rb.Oracle, x: Array) -> Array:
     """Return the logarithm of each response's norm, kept finite for one that is never excited."""
     std = oracle.impulse_responses(x, np.zeros(oracle.n_parameters)).std
     return np.asarray(np.log(np.maximum(std.max(axis=1), 1e-4)))
-
-
-def _solve(
-    oracle: rb.Oracle, log_tails: Callable[[Array], Array], owners: Array, level: Array, x: Array
-) -> Array:
-    """Optimize with each ln Pf modelled as its level plus the largest of its responses' tails."""
-
-    def log_pf(design: Array) -> Array:
-        return level + _largest(log_tails(design), owners)
-
-    def excess(design: Array) -> Array:
-        target = oracle.target_pf[owners]
-        return np.asarray(level[owners] + log_tails(design) - np.log(target))[target < 1]
-
-    if oracle.failure_cost.any():
-        return solve_explicit(oracle, Box.whole(oracle), log_pf, start=x)
-    # A limit for each response spares the optimizer the kinks of their maximum.
-    return solve_explicit(oracle, Box.whole(oracle), limits=excess, start=x)
-
-
-def _largest(values: Array, owners: Array) -> Array:
-    """Return the largest value among each reliability constraint's responses."""
-    return np.array([values[owners == j].max() for j in range(owners.max() + 1)])

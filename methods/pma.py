@@ -51,6 +51,4 @@ def pma(
         points = first_order.points(x)
         return first_order.margins(x, points.u, points.noise, points.g)
 
-    return (
-        yield from first_order.run(lambda x: first_order.minimize(x, performance, max_iterations))
-    )
+    return first_order.run(lambda x: first_order.minimize(x, performance, max_iterations))

@@ -61,4 +61,4 @@ def ria(
         capped = np.clip(points.beta, -_LARGEST_INDEX, _LARGEST_INDEX)
         return capped - first_order.target_beta, gradients
 
-    return (yield from first_order.run(lambda x: first_order.minimize(x, indices, max_iterations)))
+    return first_order.run(lambda x: first_order.minimize(x, indices, max_iterations))

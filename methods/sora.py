@@ -69,4 +69,4 @@ def sora(
             before = objective
         return x, rb.Unconfirmed(f"still moving after {max_cycles} cycles")
 
-    return (yield from first_order.run(cycles))
+    return first_order.run(cycles)

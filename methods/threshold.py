@@ -56,15 +56,8 @@ def threshold(
             raise rb.InputError(f"threshold needs the margin's law, which {estimator!r} omits")
         return ShiftedThreshold(oracle, x, found)
 
-    return (
-        yield from sequential_approximation(
-            reliability,
-            rng,
-            fit,
-            samples=samples,
-            move_limit=move_limit,
-            max_iterations=max_iterations,
-        )
+    return sequential_approximation(
+        reliability, rng, fit, samples=samples, move_limit=move_limit, max_iterations=max_iterations
     )
 
 

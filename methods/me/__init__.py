@@ -134,9 +134,8 @@ def _zoom_factors(oracle: rb.Oracle, fits: list[EntropyFit], step: Array, last: 
     if np.any(log_pf > np.log(np.maximum(0.9, oracle.target_pf.clip(max=0.99)))):
         return np.full(len(step), _GROW)  # where all designs fail, nothing points to safety
     active = np.abs(log_pf - np.log(oracle.target_pf)) < math.log(_BINDING)
-    changes = [
-        np.abs(fits[j].slopes).sum() for j in np.flatnonzero(active & (oracle.target_pf < 1))
-    ]
+    binding = np.flatnonzero(active & (oracle.target_pf < 1))
+    changes = [np.abs(fits[j].slopes).sum() for j in binding]
     if changes and max(changes) < _LEAST_CHANGE:
         return np.ones(len(step))
     travelling = (step * last > 0) & (np.abs(step) > _AT_EDGE)

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Generator
-from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import scipy
@@ -100,7 +99,7 @@ def np_sso(
         latest = _Surrogate.fit(region, region.failures(rng, calls, augmented_samples), rng)
         best = np.lexsort((latest.objective, latest.excess.clip(min=0)))[0]
         yield latest.points[best]
-        known = _Surrogate.joined([*earlier, latest])
+        known = _Surrogate(*map(np.concatenate, zip(*earlier, latest, strict=True)))
         current = np.arange(len(known.points)) >= len(known.points) - len(latest.points)
         descended = descents > 0
         descents, refinements = descents - descended, refinements - (not descended)
@@ -119,7 +118,7 @@ def np_sso(
         region = _region_of(oracle, known.points, kept, rng)
         if region is None:
             return rb.Unconfirmed("the search region became too thin to sample")
-        earlier = [known.at(~kept)]
+        earlier = [_Surrogate(*(column[~kept] for column in known))]
 
     size = samples or check.samples_for_calls(_CHECK * oracle.remaining, _FINEST_COV)
     pf, fitted = check.estimate(latest.points[best], rng, size).pf, np.exp(latest.log_pf[best])
@@ -134,8 +133,7 @@ def np_sso(
     return None
 
 
-@dataclass(frozen=True, eq=False)
-class _Surrogate:
+class _Surrogate(NamedTuple):
     """At each of some designs: every ln Pf, the greatest ln(Pf / target), and the objective."""
 
     points: Array
@@ -151,15 +149,6 @@ class _Surrogate:
         excess = (log_pf - np.log(oracle.target_pf)).max(axis=1)
         objective = region.costs(rng) + np.exp(log_pf) @ oracle.failure_cost
         return _Surrogate(region.points, log_pf, excess, objective)
-
-    @staticmethod
-    def joined(parts: list["_Surrogate"]) -> "_Surrogate":
-        return _Surrogate(
-            *map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True))
-        )
-
-    def at(self, rows: np.ndarray) -> "_Surrogate":
-        return _Surrogate(*(values[rows] for values in vars(self).values()))
 
 
 def kernel_log_pf(region: SearchRegion, found: AugmentedSample) -> Array:

@@ -76,9 +76,8 @@ def partition(
     "Converged" means that the last analysis agrees with the target, not that the cost is least.
     """
     reliability, box = BudgetedEstimator(oracle, estimator), Box.whole(oracle)
-    expected_loss = ExpectedLoss.sampled(
-        oracle, rng, oracle.budget // (100 * oracle.n_design * (zoom + 1))
-    )
+    loss_samples = oracle.budget // (100 * oracle.n_design * (zoom + 1))
+    expected_loss = ExpectedLoss.sampled(oracle, rng, loss_samples)
     oracle.margins(oracle.start, np.zeros(oracle.n_random))  # reveals the number of constraints
     levels = 1 + np.sum(1 + np.log(oracle.target_pf) / math.log(p0))
     affordable = int(_SIMULATIONS * oracle.remaining / (levels * (zoom + 1)))

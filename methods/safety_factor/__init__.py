@@ -82,9 +82,8 @@ def safety_factor(
     """
     reliability = BudgetedEstimator(oracle, estimator)
     simulation = BudgetedEstimator(oracle, "subset")
-    expected_loss = ExpectedLoss.sampled(
-        oracle, rng, oracle.budget // (100 * oracle.n_design * (zoom + 1))
-    )
+    loss_samples = oracle.budget // (100 * oracle.n_design * (zoom + 1))
+    expected_loss = ExpectedLoss.sampled(oracle, rng, loss_samples)
     box, x, calls = Box.whole(oracle), oracle.start, oracle.remaining / (2 * (zoom + 1))
     pilot = min(max(int(calls / 100), _FEWEST_DESIGNS), _MOST_DESIGNS)
     for _ in range(zoom + 1):

@@ -12,7 +12,7 @@ from rbdo_bench.toolkit import BudgetedEstimator, Constraints, SampleCount
 
 from .failure_density import FailureDensity
 from .pacing import Pacing
-from .penalty import constraint_gradient, log_excess, mini_batch
+from .penalty import constraint_gradient, mini_batch
 
 _Count = Annotated[int, Ge(1)] | None
 _Positive = Annotated[float, Gt(0), Lt(np.inf)] | None
@@ -118,14 +118,11 @@ def sgd(
         terms = oracle.cost_gradient(x), loss_gradient, (oracle.failure_cost * pf) @ slopes
         if new_cycle:
             pacing.observe(*terms)
-        excess = log_excess(pf, target)
+        excess = np.log(np.maximum(pf / target, 1.0))
         eta = np.full(len(x), step) if step else pacing.step(k)
         kappa = penalty or pacing.penalty(k, slopes, excess)
-        h = (
-            sum(terms)
-            + constraint_gradient(oracle, x, constraint_penalty, eta)
-            + (kappa * excess) @ slopes
-        )
+        of_constraints = constraint_gradient(oracle, x, constraint_penalty, eta)
+        h = sum(terms) + of_constraints + (kappa * excess) @ slopes
         x = np.clip(x - eta * h, oracle.lower, oracle.upper)
         if (k + 1) % pacing.interval == 0 or k + 1 == pacing.iterations:
             yield constraints.project(x)

@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import BudgetedEstimator
 
@@ -37,7 +36,7 @@ class Pacing:
         batch: int | None,
         least_batch: int,
     ) -> None:
-        oracle: rb.Oracle = reliability.oracle
+        oracle = reliability.oracle
         self.reliability, self.ranges = reliability, oracle.upper - oracle.lower
         sample_calls = 1
         if "loss" in oracle.features:

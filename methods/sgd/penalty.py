@@ -21,10 +21,8 @@ def mini_batch(
     else:
         g = oracle.limit_state(x, u)
         groups = u[:, None] if variance_weight else u[None]
-        losses, slopes = map(
-            np.array,
-            zip(*(ExpectedLoss(oracle, rows).with_gradient(x) for rows in groups), strict=True),
-        )
+        found = [ExpectedLoss(oracle, rows).with_gradient(x) for rows in groups]
+        losses, slopes = map(np.array, zip(*found, strict=True))
     gradient = slopes.mean(axis=0)
     if variance_weight:
         gradient += variance_weight * 2 * (losses - losses.mean()) @ slopes / (len(u) - 1)
@@ -32,18 +30,11 @@ def mini_batch(
     return gradient, failed.any(keepdims=True) if oracle.system else failed
 
 
-def log_excess(pf: Array, target: Array) -> Array:
-    """Return (ln Pf - ln target)+, which is 0 for an estimate of 0."""
-    return np.log(np.maximum(pf / target, 1.0))
-
-
 def constraint_gradient(oracle: rb.Oracle, x: Array, weight: float | None, step: Array) -> Array:
     """Return the gradient of `weight` / 2 times the squared breaches of deterministic constraints.
 
     Without a weight, each gets the one with which `step` mends its share of the breaches.
     """
-    if "constraints" not in oracle.features:
-        return np.zeros(len(x))
     values = oracle.constraints(x)
     if not np.any(broken := values > 0):
         return np.zeros(len(x))

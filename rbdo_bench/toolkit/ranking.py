@@ -54,9 +54,8 @@ class DesignAssessor:
     ) -> None:
         self.reliability, self.oracle = reliability, reliability.oracle
         self._stream = int(rng.integers(2**63)) if common_random_numbers else rng
-        self._expected_loss = ExpectedLoss.sampled(
-            self.oracle, rng, self.oracle.budget // _CALLS_A_LOSS_SAMPLE
-        )
+        affordable = self.oracle.budget // _CALLS_A_LOSS_SAMPLE
+        self._expected_loss = ExpectedLoss.sampled(self.oracle, rng, affordable)
 
     def least_objective(self, x: Array) -> float:
         """Return a free lower bound: the cost, or -inf given a loss, which may be negative."""

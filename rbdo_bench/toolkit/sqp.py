@@ -100,11 +100,7 @@ class Sqp:
         def jacobian(s: Array) -> Array:
             return np.asarray(self._jacobian(*np.clip(s, 0, 1)) / scale[:, None])
 
-        slack: Any = {
-            "type": "ineq",
-            "fun": lambda s: values(s)[1:],
-            "jac": lambda s: jacobian(s)[1:],
-        }
+        slack = {"type": "ineq", "fun": lambda s: values(s)[1:], "jac": lambda s: jacobian(s)[1:]}
         minimize: Any = scipy.optimize.minimize  # its type stubs match no overload to this call
         return minimize(
             lambda s: values(s)[0],

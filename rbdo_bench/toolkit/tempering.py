@@ -65,9 +65,8 @@ class TemperedSample:
         """Lower T until the effective sample size is this share of the points."""
         step = _cooling_step(self.energies, effective_share)
         weights = scipy.special.softmax(-step * (self.energies - self.energies.min()))
-        return replace(
-            self.reweighted(weights), inverse_temperature=self.inverse_temperature + step
-        )
+        colder = self.inverse_temperature + step
+        return replace(self.reweighted(weights), inverse_temperature=colder)
 
     def reweighted(self, weights: Array) -> "TemperedSample":
         """Take new weights, and the covariance under them.
@@ -99,10 +98,8 @@ def _cooling_step(energies: Array, effective_share: float) -> float:
         return 0.0
 
     def surplus(log_step: float) -> float:
-        return (
-            effective_sample_size(np.exp(-np.exp(log_step) * excess)) / len(excess)
-            - effective_share
-        )
+        weights = np.exp(-np.exp(log_step) * excess)
+        return effective_sample_size(weights) / len(excess) - effective_share
 
     gap = max(excess[excess > 0].min(), 1e-30 * excess.max())
     low, high = np.log(1e-12 / excess.max()), np.log(_FROZEN / gap)

@@ -91,9 +91,8 @@ class _Run:
         for turn in range(_MOST_FITS):
             earlier = self._proposal
             self._proposal = earlier.refitted(oracle, x, every=not turn)
-            settled = turn == _MOST_FITS - 1 or (
-                turn > 0 and self._proposal.shift_from(earlier) < 0.5
-            )
+            still = turn > 0 and self._proposal.shift_from(earlier) < 0.5
+            settled = still or turn == _MOST_FITS - 1
             affordable = max(oracle.remaining // (8 * (oracle.n_design + 1)), 4)
             count = min(_NODES if settled else _ROUGH_NODES, affordable)
             formula = Formula(oracle, *self._proposal.nodes(self._rng, count))

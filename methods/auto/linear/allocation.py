@@ -49,9 +49,8 @@ def samples_wanted(descent: Descent, levels: list[Level]) -> Array:
         # The design is safe; but lower levels might allow a cheaper one.
         low = value - 2 * error
         y = descent.step(low, NARROW)
-        if objective(oracle, x, model(x) + low) - objective(oracle, y, model(y) + low) > (
-            _REGRET * total
-        ):
+        saving = objective(oracle, x, model(x) + low) - objective(oracle, y, model(y) + low)
+        if saving > _REGRET * total:
             binding = costly | (excess(oracle, model(y) + value) > 0)
             wanted[binding] = max(0.8 * error[binding].max(initial=0.0), _FINEST)
     undecided = error > wanted

@@ -51,13 +51,8 @@ def search(oracle: rb.Oracle, rng: np.random.Generator, start: Array) -> Search:
 
 
 def _converge(rounds: Rounds) -> Generator[Array, None, rb.Unconfirmed | None]:
-    oracle, fine, ready, restarted, fine_rounds = (
-        rounds.oracle,
-        rounds.may_hide_modes,
-        False,
-        False,
-        0,
-    )
+    oracle, fine, fine_rounds = rounds.oracle, rounds.may_hide_modes, 0
+    ready = restarted = False
     for _ in range(_MOST_ROUNDS):
         rounds.survey(closely=ready or (fine and oracle.system))
         if rounds.clearly_unsafe:
@@ -76,7 +71,7 @@ def _converge(rounds: Rounds) -> Generator[Array, None, rb.Unconfirmed | None]:
         if not feasible and move.settled and move.shift < 1 and (fine or move.excess > _HOPELESS):
             if restarted:
                 return rb.Unconfirmed("no feasible design was found")
-            rounds.restart(safest_design(oracle, rounds.rng, [rounds.x], rounds.spare // 4))
+            rounds.restart(safest_design(oracle, rounds.rng, rounds.x, rounds.spare // 4))
             restarted, fine, ready = True, False, False
             continue
         fine_rounds += fine

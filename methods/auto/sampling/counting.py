@@ -102,7 +102,7 @@ def count_failures(
         if oracle.n_random <= FEW_INPUTS and len(failures) >= 10:
             learner = Clusters(np.eye(oracle.n_random))
             mixture = learner.fit(failures[:, :-1], failures[:, -1] + 1e-300, rng)
-    yield safest_design(oracle, rng, [x], oracle.remaining) if safe is None else safe
+    yield safest_design(oracle, rng, x, oracle.remaining) if safe is None else safe
     if safe is None:
         return rb.Unconfirmed("the margins move in steps, and no design was shown to be feasible")
     return rb.Unconfirmed("the margins move in steps, so the design errs on the safe side")

@@ -85,9 +85,8 @@ def descend(
         length, gain = float(np.abs(step).max()), abs(objective - model.objective(model.x))
         level = np.all(np.abs(model.log_pf(x) - before)[model.matters(predicted)] < 0.5)
         # A short Newton step that was foreseen needs no second one.
-        newton = (
-            few and error < _EXACT and length < min(0.1, 0.9 * model.radius) and not stale.any()
-        )
+        short = length < min(0.1, 0.9 * model.radius)
+        newton = few and error < _EXACT and short and not stale.any()
         settled = bool(newton or (level and gain <= tolerance * abs(objective)))
         scenarios = moved
         if settled or stale.any() or not steps_left or oracle.calls + cost > limit:

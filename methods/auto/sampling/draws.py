@@ -15,7 +15,7 @@ from rbdo_bench.toolkit import (
 )
 
 from .categories import Categories
-from .proposals import FEW_INPUTS, Clusters, Learner, choose_learner
+from .proposals import FEW_INPUTS, Bursts, Clusters, choose_learner
 from .tail import Draws, SteppedMarginError
 
 # Densities aim at, and inputs are kept for, margins up to this many times as likely as the level.
@@ -56,7 +56,7 @@ class TailSampler:
         self._oracle, self._constraint, self._rng = oracle, constraint, rng
         self._target = float(oracle.target_pf[constraint])
         self._failure_cost = float(oracle.failure_cost[constraint])
-        self._learner: Learner | None = None
+        self._learner: Clusters | Bursts | None = None
         self._training: list[tuple[Array, Array]] = []
         self._tried = self._reached = False
         self._pilot_design = oracle.start
@@ -197,8 +197,8 @@ class TailSampler:
         count = min(max(wanted, len(run.g) // 8), len(run.u))
         weights = run.weights[:count] + 1e-300
         weights = np.minimum(weights, weights.mean() * np.sqrt(count))
-        batch = run.u[:count] @ self._learner.basis.T, weights * effective_sample_size(weights)
-        batch = batch[0], batch[1] / weights.sum()
+        worth = weights * effective_sample_size(weights) / weights.sum()
+        batch = run.u[:count] @ self._learner.basis.T, worth
         # Samples from short of the level are only stepping stones.
         kept = self._training[-2:] if self._reached else []
         self._training, self._reached = [*kept, batch], count <= wanted + 1

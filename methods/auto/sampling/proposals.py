@@ -1,7 +1,6 @@
 """Importance densities that are learnt from samples of low margin, and weighted exactly."""
 
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 import scipy
@@ -39,9 +38,8 @@ class SubspaceMixture:
         if not len(points):
             return self
         shares = np.r_[(1 - _HINTED) * self.shares, np.full(len(points), _HINTED / len(points))]
-        return replace(
-            self, centres=np.vstack([self.centres, points @ self.basis.T]), shares=shares
-        )
+        centres = np.vstack([self.centres, points @ self.basis.T])
+        return replace(self, centres=centres, shares=shares)
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         """Return samples, and the standard normal density over the one they were drawn from."""
@@ -58,17 +56,9 @@ class SubspaceMixture:
         return u + (z - plain) @ self.basis, defensive.weights(z)
 
 
-class Learner(Protocol):
-    """Fits a mixture to weighted samples `z`, given in the coordinates of its basis."""
-
-    basis: Array
-
-    def fit(self, z: Array, weights: Array, rng: np.random.Generator) -> SubspaceMixture: ...
-
-
 @dataclass(eq=False)
 class Clusters:
-    """A few centres anywhere, by expectation maximization."""
+    """Fits a few centres, by expectation maximization, to samples in the coordinates of `basis`."""
 
     basis: Array
 
@@ -132,7 +122,7 @@ class Bursts:
         return SubspaceMixture(self.basis, np.hstack([self._centres(), shift]), self._shares)
 
 
-def choose_learner(u: Array, g: Array, modes: Array) -> Learner | None:
+def choose_learner(u: Array, g: Array, modes: Array) -> Clusters | Bursts | None:
     """Find what in many inputs drives the margins `g` of plain samples `u`; None if nothing does.
 
     Tried are single inputs, a direction a mode, and the energy at low frequencies.

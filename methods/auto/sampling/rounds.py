@@ -135,9 +135,8 @@ class Rounds:
             x = self._corrected(model.raised(back_off))
             excess = self._excess(model, x)
             # A constraint that stays well within its target may move further.
-            allowed = (
-                _LAST_CORRECTION + back_off + np.maximum(-excess, 0) * (oracle.failure_cost == 0)
-            )
+            room = np.maximum(-excess, 0) * (oracle.failure_cost == 0)
+            allowed = _LAST_CORRECTION + back_off + room
             agrees = np.all(np.abs(model.log_pf(x) - fresh) <= allowed) and excess.max() < 0.02
             if not (agrees and Constraints(oracle).met(x)):
                 return None
@@ -188,7 +187,7 @@ class Rounds:
                 return x
         if self._proven is not None:
             return self._proven
-        return safest_design(oracle, self.rng, [self.x], oracle.remaining)
+        return safest_design(oracle, self.rng, self.x, oracle.remaining)
 
     def _corrected(self, model: Model) -> Array:
         """Solve `model` no farther away than its level needs, for no fresh sample will follow."""

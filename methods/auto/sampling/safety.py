@@ -1,6 +1,5 @@
 """How far under its target to aim, and where to go when nothing is known."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -46,17 +45,15 @@ def looks_safe(oracle: rb.Oracle, rng: np.random.Generator, x: Array) -> bool:
     return bool(np.all(failures <= scipy.stats.binom.ppf(0.8, count, oracle.target_pf)))
 
 
-def safest_design(
-    oracle: rb.Oracle, rng: np.random.Generator, known: Sequence[Array], calls: int
-) -> Array:
-    """Return the design with the best margins, of those `known`, two corners and random ones.
+def safest_design(oracle: rb.Oracle, rng: np.random.Generator, last: Array, calls: int) -> Array:
+    """Return the design with the best margins, of the `last`, two corners and random ones.
 
     All get the same few samples. Without calls, or in a tie, the dearest is taken.
     """
     calls = min(calls, 800)
-    designs = [*known, oracle.upper, oracle.lower, *oracle.random_designs(rng, 200)]
+    designs = [last, oracle.upper, oracle.lower, *oracle.random_designs(rng, 200)]
     designs = [Constraints(oracle).onto_equalities(x) for x in designs]
-    designs = [x for x in designs if Constraints(oracle).met(x)] or list(known)
+    designs = [x for x in designs if Constraints(oracle).met(x)] or [last]
     designs = sorted(designs[: int(np.clip(calls // 6, 3, 100))], key=oracle.cost, reverse=True)
     if calls < len(designs):
         return np.array(designs[0])

@@ -136,9 +136,8 @@ def _confirmed(
             if errors[i] > NEGLIGIBLE
             and matters(limits[i], limits[i].at(x)[0] + bias[i], errors[i])
         ]
-        shifted = np.abs(bias).max(initial=0) > _LARGE_BIAS[last_attempt] + 2 * errors.max(
-            initial=0
-        )
+        allowed = _LARGE_BIAS[last_attempt] + 2 * errors.max(initial=0)
+        shifted = np.abs(bias).max(initial=0) > allowed
         if shifted and extra_cost(corrected, modelled) > 2 * _FINE:
             break  # the correction moves the design beyond what was checked
         last = count == _AUDITS[-1] and errors[pending].max(initial=0.0) < 0.07

@@ -115,6 +115,5 @@ def _with_neighbours(models: Models, rng: np.random.Generator, cloud: Array, x: 
     if not discrete.any():
         return cloud
     beside = np.where(rng.uniform(size=cloud.shape) < 0.5, *oracle.neighbours(x, 0.03))
-    return np.where(
-        discrete & (rng.uniform(size=cloud.shape) < 0.5 / discrete.sum()), beside, cloud
-    )
+    moved = discrete & (rng.uniform(size=cloud.shape) < 0.5 / discrete.sum())
+    return np.where(moved, beside, cloud)

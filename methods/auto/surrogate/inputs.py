@@ -16,10 +16,8 @@ def copula_factor(oracle: rb.Oracle) -> Array:
     """Recover the copula's factor: each input's gradient at the origin, scaled to length 1."""
     axes, factor = np.eye(oracle.n_random), np.zeros((oracle.n_random,) * 2)
     # A law that has no spread at the start may have one elsewhere.
-    for x in (
-        oracle.start,
-        Constraints(oracle).project(oracle.snap((oracle.lower + oracle.upper) / 2)),
-    ):
+    middle = Constraints(oracle).project(oracle.snap((oracle.lower + oracle.upper) / 2))
+    for x in (oracle.start, middle):
         ahead, behind = (oracle.to_physical(x, step * axes) for step in (1e-3, -1e-3))
         slopes, missing = (ahead - behind).T, ~factor.any(axis=1)
         lengths = np.linalg.norm(slopes, axis=1, keepdims=True)
@@ -49,10 +47,8 @@ class Site:
         entry, columns = place.astype(int), np.arange(u.shape[1])
         low, high = self._table[entry, columns], self._table[entry + 1, columns]
         rows = np.empty((len(u), len(self.x) + u.shape[1]))
-        rows[:, : len(self.x)], rows[:, len(self.x) :] = (
-            self.x,
-            low + (place - entry) * (high - low),
-        )
+        rows[:, : len(self.x)] = self.x
+        rows[:, len(self.x) :] = low + (place - entry) * (high - low)
         return rows
 
     def moved(self, rows: Array, x: Array) -> Array:

@@ -124,9 +124,7 @@ class Limit:
             gains[chosen] = -1
             chosen.append(best := int(gains.argmax()))
             covariance = covariance - np.outer(covariance[best], covariance[best]) / variances[best]
-        return np.resize(designs, (_CANDIDATES, designs.shape[1]))[chosen], self.uncertain_inputs[
-            chosen
-        ]
+        return designs[np.array(chosen) % len(designs)], self.uncertain_inputs[chosen]
 
     def _cloud(self, designs: Array) -> Array:
         designs = np.resize(designs, (_CANDIDATES, designs.shape[1]))

@@ -39,6 +39,7 @@ def multistart(
 ) -> Generator[Array, None, Proposal]:
     """Analyse cheaper designs that may be safe, and descend from other optima of the models."""
     oracle, box = models.analyses.oracle, models.analyses.box
+    exact = Constraints(oracle)
     visited, batch, quiet, probes = [best.x], float(oracle.n_design), 0, 0
     for _ in range(_MOST_ROUNDS):
         if quiet >= _FEWEST_ROUNDS or len(visited) > 2 * _MOST_RESTARTS:
@@ -48,18 +49,12 @@ def multistart(
         models.dormant[:] = False
         models.fit(best.x)
         limits = assess(models, draws, best.x, noise=_ROUGH_NOISE)
-        designs = np.array(
-            [Constraints(oracle).onto_equalities(x) for x in _cheaper(oracle, rng, best)]
-        )
+        designs = np.array([exact.onto_equalities(x) for x in _cheaper(oracle, rng, best)])
         safety = np.array([limit.safety(designs) for limit in limits]).reshape(-1, len(designs))
         lowest = safety.min(axis=0, initial=np.inf)
-        breaks = np.array([np.any(Constraints(oracle).violations(x) > 0) for x in designs])
-        if (
-            Constraints(oracle).equalities.any() and not best.violation
-        ):  # meeting them may have cost the saving
-            breaks |= [
-                oracle.cost(x) > best.objective - _SAVING * abs(best.objective) for x in designs
-            ]
+        breaks = np.array([np.any(exact.violations(x) > 0) for x in designs])
+        if exact.equalities.any() and not best.violation:  # meeting them may have cost the saving
+            breaks |= [oracle.cost(x) > _to_beat(best) for x in designs]
         order = _spread_out(box.unit(designs), np.where(breaks, -np.inf, lowest))
         starts = [*designs[order[: _STARTS // 2]], *oracle.random_designs(rng, _STARTS // 2)]
         regions = [(x, box) for x in starts] + _other_entries(box, rng, best.x)
@@ -78,6 +73,10 @@ def multistart(
         quiet = quiet + 1 if searched and len(hopeful) < 2 else 0
         batch = oracle.n_design if quiet else min(batch * 1.35, _LARGEST_BATCH)
     return best
+
+
+def _to_beat(best: Proposal) -> float:
+    return best.objective - _SAVING * abs(best.objective)
 
 
 def _foreseen(
@@ -158,14 +157,11 @@ def _restart_point(
     """Return a new optimum of the models that beats `best`; analyse one that only might."""
     oracle, box = models.analyses.oracle, models.analyses.box
 
-    def beats(found: Proposal) -> bool:
-        goal = (0.9 * best.violation, best.objective - _SAVING * abs(best.objective))
-        return found.rank < goal
-
     def is_new(x: Array, known: list[Array]) -> bool:
         return bool(np.abs(box.unit(np.array(known)) - box.unit(x)).max(axis=1).min() > _APART)
 
     program, seen = Program(oracle, limits), list(visited)
+    goal = 0.9 * best.violation, _to_beat(best)
     searches = [(program.solve(x, region), region) for x, region in starts]
     for found, region in sorted(searches, key=lambda pair: pair[0].rank):
         if not is_new(found.x, seen) or len(seen) > len(visited) + 1:
@@ -174,12 +170,11 @@ def _restart_point(
         # Another design has other critical inputs.
         own = assess(models, draws, found.x, noise=_ROUGH_NOISE)
         plain = Program(oracle, own).solve(found.x, region)
-        if beats(plain):
+        if plain.rank < goal:
             return found.x
         errors = np.array([limit.error(plain.x[None]) for limit in own])
-        if beats(Program(oracle, own, -2 * errors).solve(plain.x, region)):
+        if Program(oracle, own, -2 * errors).solve(plain.x, region).rank < goal:
             excess = [limit.at(plain.x)[0] for limit in own]
-            enrich(
-                models, own, 2 * np.array(list(map(matters, own, excess, errors))), plain.x[None]
-            )
+            active = np.array(list(map(matters, own, excess, errors)))
+            enrich(models, own, 2 * active, plain.x[None])
     return None

@@ -159,9 +159,8 @@ class Program:
                 break
             close, free = values > -1e-4, (low + 1e-9 < s) & (s < high - 1e-9)
             wanted = np.where(values > 0, -values - _INSIDE, 0)[close]
-            mended = (s + np.linalg.lstsq(slopes[close] * free, wanted, rcond=1e-4)[0]).clip(
-                low, high
-            )
+            move = np.linalg.lstsq(slopes[close] * free, wanted, rcond=1e-4)[0]
+            mended = (s + move).clip(low, high)
             if at(mended)[0][1:].max() >= values.max():
                 break
             s = mended
