@@ -1,0 +1,8 @@
+"""Design problems of earthquake engineering for the suite `nonlinear-dynamic`, a file each."""
+
+import importlib
+
+MEMBERS: tuple[str, ...] = ()
+
+for _name in MEMBERS:
+    importlib.import_module(f".{_name.partition(':')[0].replace('-', '_')}", __name__)
