@@ -8,7 +8,7 @@ from rbdo_bench import Array
 from ..references import stored
 from .common.quadrature import squares_exceed
 
-SIZE, LIMIT = 10, 100.0
+SIZE, LIMIT, TARGET = 10, 100.0, 0.1
 PAPER = "-20.82, recalled: the exact optimum"
 
 
@@ -19,7 +19,8 @@ def margins(d: Array, z: Array) -> Array:
 
 def any_row_fails(row_pf: Array) -> Array:
     with np.errstate(divide="ignore"):
-        return -np.expm1(SIZE * np.log1p(-row_pf))
+        pf: Array = -np.expm1(SIZE * np.log1p(-row_pf))
+        return pf
 
 
 def failure_probability(d: Array) -> float:
@@ -43,7 +44,7 @@ def chance_norm() -> rb.Problem:
         random={f"X{i + 1}_{j + 1}": rb.normal(0, 1) for i, j in np.ndindex(SIZE, SIZE)},
         cost=lambda d: -np.sum(d),
         limit_state=margins,
-        target_pf=0.1,
+        target_pf=TARGET,
         system=True,
         modes=SIZE,
         # Unequal, or scaling the start would be enough.

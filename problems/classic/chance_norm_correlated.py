@@ -9,7 +9,7 @@ import rbdo_bench as rb
 from ..references import stored
 from .chance_norm import SIZE, chance_norm
 
-MEANS, CORRELATION = np.arange(1, SIZE + 1) / SIZE, 0.5
+MEANS, CORRELATION = [(j + 1) / SIZE for j in range(SIZE)], 0.5
 
 
 @rb.problem("chance-norm-correlated")

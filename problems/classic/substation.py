@@ -23,7 +23,8 @@ PAPER = (
 
 
 def _mean_lives(d: Array) -> Array:
-    return np.exp(2 * d[KINDS]) / 18
+    days: Array = np.exp(2 * d[KINDS]) / 18
+    return days
 
 
 def laws(d: Array) -> dict[str, object]:
@@ -32,7 +33,7 @@ def laws(d: Array) -> dict[str, object]:
 
 
 def margins(d: Array, lives: Array) -> Array:
-    return np.column_stack([lives.T[np.subtract(cut, 1)].max(axis=0) for cut in CUT_SETS]) - MISSION
+    return np.column_stack([lives.T[np.subtract(cut, 1)].max(axis=0) - MISSION for cut in CUT_SETS])
 
 
 def failure_probability(d: Array) -> float:

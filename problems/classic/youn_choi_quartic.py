@@ -21,7 +21,8 @@ def _turned(x1: Array, x2: Array) -> tuple[Array, Array]:
 
 
 def _quartic(y: Array) -> Array:
-    return 1 - y**2 - y**3 + 0.6 * y**4
+    value: Array = 1 - y**2 - y**3 + 0.6 * y**4
+    return value
 
 
 def margins(d: Array, z: Array) -> Array:

@@ -58,13 +58,16 @@ def _slsqp(
             known[key] = np.r_[cost / size, slacks, np.negative(fixed)]
         return known[key]
 
+    def relative_cost(step: Array) -> float:
+        return float(values(step)[0])
+
     room = np.c_[np.maximum((lower - x) / span, -moves), np.minimum((upper - x) / span, moves)]
     found = scipy.optimize.minimize(
-        lambda step: values(step)[0],
-        np.zeros(free.sum()),
+        relative_cost,
+        np.zeros(int(free.sum())),
         method="SLSQP",
-        bounds=room[free],
-        constraints={"type": "ineq", "fun": lambda step: values(step)[1:]},
+        bounds=scipy.optimize.Bounds(*room[free].T),
+        constraints=scipy.optimize.NonlinearConstraint(lambda step: values(step)[1:], 0, np.inf),
         options={"maxiter": 40, "ftol": tolerance},
     )
     return design(found.x), bool(values(found.x)[1:].min() > -1e-4)

@@ -48,6 +48,7 @@ def _concrete_branches(d: Array, z: Array) -> list[Array]:
         raised[:, 4] = np.maximum(z[:, 4], least_strength)
         return concrete_beam.margins(d, raised)[:, 0]
 
+    # Bounded, since near the pole this margin is too steep for the search along a line.
     crushed = np.maximum(np.tanh(bending(0.1) / 100), z[:, 4] - WEAK_CONCRETE)
     return [bending(WEAK_CONCRETE), *concrete_beam.margins(d, z).T[1:], crushed]
 
@@ -71,9 +72,12 @@ def _descend(problem: rb.Problem, pf: Callable[[Array], Any], start: Array) -> t
         spare: Array = beta + scipy.special.ndtri(np.asarray(problem.target_pf))
         return spare
 
-    priced = "failure_cost" in problem.features
+    def whole_cost(x: Array) -> float:
+        priced = "failure_cost" in problem.features
+        return objective(problem, x, pf(x)) if priced else float(problem.cost(x))
+
     found = scipy.optimize.minimize(
-        (lambda x: objective(problem, x, pf(x))) if priced else problem.cost,
+        whole_cost,
         start,
         method="SLSQP",
         jac="3-point",
@@ -122,7 +126,7 @@ def _correlated_norm() -> rb.Reference:
     shape = _descend(problem, correlated_norm_pf(13), np.array(problem.start, float))[1]
 
     def scale(pf: Callable[[Array], float]) -> float:
-        return scipy.optimize.brentq(lambda k: pf(k * shape) - problem.target_pf, 0.98, 1.02)
+        return scipy.optimize.brentq(lambda k: pf(k * shape) - chance_norm.TARGET, 0.98, 1.02)
 
     scales = np.array([scale(correlated_norm_pf(15, seed)) for seed in range(1, 9)])
     return rb.Reference(

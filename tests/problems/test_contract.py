@@ -20,7 +20,13 @@ from ..toys import ramp
 get_problem = functools.cache(rb.get_problem)
 CHEAP_CHECKS = [c for c in contract.PROBLEM_CHECKS if c is not contract.reference_succeeds]
 DEAR_TO_VERIFY = ("braced-frame", "braced-frame-nominal", "hysteretic-frame")
-DEAR_TO_VERIFY += ("concrete-beam", "speed-reducer", "ten-bar", "oscillator", "coil-spring")
+DEAR_TO_VERIFY += (
+    "concrete-beam",
+    "speed-reducer",
+    "ten-bar",
+    "oscillator",
+    "chance-norm-correlated",
+)
 
 
 def cases(slow=()):

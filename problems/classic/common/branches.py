@@ -129,5 +129,5 @@ def _by_mode(limit_state: Callable[[Array, Array], Any], x: Array, z: Array) -> 
 def _unit(rows: Array) -> Array:
     rows = np.where(rows.any(axis=1, keepdims=True), rows, 1.0)
     rows = rows / np.abs(rows).max(axis=1, keepdims=True)
-    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
-    return rows
+    unit: Array = rows / np.linalg.norm(rows, axis=1, keepdims=True)
+    return unit

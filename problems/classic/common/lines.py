@@ -74,7 +74,8 @@ class Lines:
         return self.weights * scipy.special.ndtr(-self.crossings)
 
     def points(self, t: Array) -> Array:
-        return self.feet + t[:, None] * self.direction
+        points: Array = self.feet + t[:, None] * self.direction
+        return points
 
     def centre(self) -> Array:
         """Return the mean of the failures."""
