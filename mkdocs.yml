@@ -43,6 +43,7 @@ nav:
       - plug-ins.md
       - toolkit.md
       - own-structure.md
+      - excitation.md
       - ask-and-tell.md
       - testing.md
       - studies.md

@@ -6,10 +6,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import signal
 from scipy.stats import norm
 
 import rbdo_bench as rb
+from rbdo_bench.metering.meter import Meter
+from rbdo_bench.metering.oracle import Oracle
 from rbdo_bench.plugins.specs import find
+from rbdo_bench.testing import problems as contract
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
@@ -41,12 +45,16 @@ def test_a_failing_solver_is_quoted(examples):
     assert "no licence" in result.reason
 
 
-@pytest.mark.slow
-def test_the_opensees_truss(examples):
+def need_opensees():
     try:
         pytest.importorskip("openseespy.opensees", exc_type=ImportError)
     except RuntimeError as error:  # what OpenSeesPy raises when libblas is missing
         pytest.skip(str(error))
+
+
+@pytest.mark.slow
+def test_the_opensees_truss(examples):
+    need_opensees()
     file, (outer, middle) = examples / "opensees_truss.py", (400.0, 250.0)
     centre = 100 * middle / (middle + outer / np.sqrt(2))
     sides = (100 - centre + np.array([40, -40])) / np.sqrt(2)
@@ -56,3 +64,21 @@ def test_the_opensees_truss(examples):
         f"{file}::truss", "sao", seeds=2, budget=20_000, jobs=2, verifier_calls=20_000
     )
     assert study.runs.pf_ratio.between(0.5, 2).all()  # the loose tier's factor
+
+
+def test_histories_from_opensees_recorders(examples):
+    need_opensees()
+    problem = rb.get_problem(f"{examples}/opensees_histories.py::frame")
+    contract.histories(problem)
+    oracle, x = Oracle(problem, Meter(2)), np.array([1.2, 0.8])
+    u = np.random.default_rng(0).standard_normal(problem.n_random) * [[0.01], [2.0]]
+    weak, strong = oracle.states(x, u).states
+
+    stiffness = 18e6 / 30e3 * np.array([[x.sum(), -x[1]], [-x[1], x[1]]])
+    rates = np.block([[np.zeros((2, 2)), np.eye(2)], [-stiffness, -np.eye(2)]])
+    # Newmark's average acceleration is the trapezoidal rule.
+    system = signal.cont2discrete((rates, -np.c_[[0, 0, 1, 1]], np.eye(4), 0), 0.01, "bilinear")
+    elastic = signal.dlsim(system, np.r_[0, oracle.excitation(x, u)[0, :, 0]])[1]
+    assert np.allclose(weak[:, :4], elastic, rtol=0, atol=1e-9)
+    assert weak[:, 4:] == pytest.approx(18e6 * x * np.diff(weak[:, :2], prepend=0), abs=1e-3)
+    assert np.abs(strong[:, 4]).max() < 0.7 * 18e6 * x[0] * np.abs(strong[:, 0]).max()  # it yields

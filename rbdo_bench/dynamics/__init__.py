@@ -4,6 +4,7 @@ from .excitation import Excitation
 from .links import GROUND, Bilinear, BoucWen, Contact, Damper, Spring
 from .noise import FilteredNoise, jennings_envelope
 from .pulse import VelocityPulse
+from .records import Record, RecordSuite, read_record
 from .structure import Peaks, Structure
 
 __all__ = [
@@ -15,8 +16,11 @@ __all__ = [
     "Excitation",
     "FilteredNoise",
     "Peaks",
+    "Record",
+    "RecordSuite",
     "Spring",
     "Structure",
     "VelocityPulse",
     "jennings_envelope",
+    "read_record",
 ]

@@ -99,6 +99,7 @@ class Recorder:
                 found = self._shaped("states", returned, len(z))
                 states = self._unknown(len(u)) if states is None else states
                 states[rows] = found
+                states[rows][np.isnan(found).any(axis=(1, 2))] = np.nan
         failure = f"states raised {describe(crash)}" if crash else "states or margins returned NaN"
         return self._unknown(len(u)) if states is None else states, failure
 

@@ -167,6 +167,34 @@ def influence_vectors(problem: Problem) -> None:
     )
 
 
+def histories(problem: Problem) -> None:
+    """States start from rest, their margins are the limit state's, and parameters are no loads."""
+    _needs_one_of(problem, "histories")
+    oracle, x, u = case(problem)
+    recorded, g = oracle.states(x, u), oracle.limit_state(x, u)
+    assert recorded.states is not None
+    expect(
+        all(_close(*mode, 1e-7) for mode in zip(recorded.g.T, g.T, strict=True)),
+        "the margins of the states are not those of limit_state",
+    )
+    expect(
+        not np.any(np.abs(recorded.states[:, 0]) > 0),
+        "the states do not start from rest: every channel must be 0 at first",
+    )
+    rows = [np.asarray(oracle.states(x, row).states) for row in u]
+    expect(
+        _close(np.nan_to_num(np.vstack(rows)), np.nan_to_num(recorded.states), 1e-9),
+        "a sample's states depend on the other samples in its batch",
+    )
+    others, first = u.copy(), oracle.n_properties
+    others[:, :first] *= -1
+    expect(
+        problem.correlation is not None
+        or np.array_equal(oracle.excitation(x, others), oracle.excitation(x, u), equal_nan=True),
+        f"the excitation depends on the parameters, which are the first {first} of the inputs",
+    )
+
+
 def formulas(problem: Problem) -> None:
     """`exact_pf` and `exact_loss` agree with sampling, at the reference design or the start."""
     _needs_one_of(problem, "exact_pf", "exact_loss")
@@ -223,6 +251,7 @@ PROBLEM_CHECKS = (
     gradients,
     linear_response,
     influence_vectors,
+    histories,
     formulas,
     reference_succeeds,
 )

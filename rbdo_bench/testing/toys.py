@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..model.capabilities import Gradients, ImpulseResponses, Influence, LinearResponse
+from ..model.capabilities import Gradients, Histories, ImpulseResponses, Influence, LinearResponse
 from ..model.laws import normal
 from ..model.problem import Problem
 from ..model.variables import Continuous, Discrete
@@ -57,6 +57,17 @@ class _Springs:
     def responses(self, x: Array, z: Array) -> Any:
         return self.flexibility(x)[:, None] * self.history(z)[:, None]
 
+    def states(self, x: Array, z: Array) -> Any:
+        return np.pad(self.responses(x, z).transpose(0, 2, 1), ((0, 0), (1, 0), (0, 0)))
+
+    def histories(self, parameters: int) -> Histories:
+        return Histories(
+            lambda z: z[:, -3:, None],
+            self.states,
+            lambda x, states: 1 - np.abs(states).max(axis=1),
+            parameters,
+        )
+
     def influence(self) -> Influence:
         return Influence(
             lambda x: _Flexibilities(self.flexibility(x)[:, None], self.shares),
@@ -66,7 +77,8 @@ class _Springs:
 
 def toy(variant: str, capabilities: Collection[str]) -> Problem:
     """Return the toy with one feature or hardship, which `variant` names."""
-    dynamic, uncertain = "linear" in capabilities, variant == "design_dependent_laws"
+    dynamic = "linear" in capabilities or "histories" in capabilities
+    uncertain = variant == "design_dependent_laws"
     modes = 2 if variant in ("system", "several_modes") else 1
     load = {"never_fails": 1e-3, "always_fails": 1e6}.get(variant, 1.0)
     springs = _Springs(load * np.array([[0.6, 0.3], [0.2, 0.7]])[:modes], dynamic)
@@ -92,8 +104,10 @@ def toy(variant: str, capabilities: Collection[str]) -> Problem:
         "design_dependent_laws": {"random": lambda x: {"dead": normal(1, 0.05 * x[0]), **noise}},
         "unsafe_start": {"start": [1.0, 1.0]},
     }
-    if dynamic:
+    if "linear" in capabilities:
         fields["linear"] = LinearResponse(springs.impulse, springs.responses, int(uncertain))
+    if "histories" in capabilities:
+        fields["histories"] = springs.histories(int(uncertain))
     if "gradients" in capabilities and not uncertain:
         loss = (lambda x, z: -2 * springs.slopes(x, z, 0)) if variant == "loss" else None
         fields["gradients"] = Gradients(springs.slopes, loss, extra_calls=0)

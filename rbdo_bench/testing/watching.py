@@ -30,6 +30,8 @@ class Tally:
             changes["influence"] = replace(
                 influence, vectors=self._counted(influence.vectors, False)
             )
+        if (histories := problem.histories) is not None:
+            changes["histories"] = replace(histories, states=self._counted(histories.states, True))
         self.problem = replace(problem, **changes)
 
     def expect_calls(self, calls: int) -> None:

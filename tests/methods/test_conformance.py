@@ -93,12 +93,14 @@ def test_a_disclaimed_feature_is_not_checked():
     check_method("mine")
 
 
-@pytest.mark.parametrize("capability", ["gradients", "linear", "influence"])
+@pytest.mark.parametrize("capability", ["gradients", "linear", "influence", "histories"])
 def test_a_method_gets_the_capability_that_it_needs(capability):
     def look(oracle, x, pf):
         u = np.ones((3, oracle.n_random))
         if capability == "linear":
             oracle.impulse_responses(x, u[0, : oracle.n_parameters]), oracle.responses(x, u)
+        elif capability == "histories":
+            oracle.excitation(x, u), oracle.margins_of(x, oracle.states(x, u).states)
         elif capability == "influence":
             oracle.influence_vectors(x), oracle.static_loads(x, u)
         else:
@@ -110,6 +112,8 @@ def test_a_method_gets_the_capability_that_it_needs(capability):
 
 
 @pytest.mark.parametrize("variant", ["plain", "loss", "system", "design_dependent_laws"])
-@pytest.mark.parametrize("offered", [["gradients", "influence"], ["gradients", "linear"]])
+@pytest.mark.parametrize(
+    "offered", [["gradients", "influence"], ["gradients", "linear", "histories"]]
+)
 def test_the_toys_are_sound_problems(variant, offered):
     check_problem(toy(variant, offered))
