@@ -27,7 +27,7 @@ def hysteretic_frame(
     tenth of their stiffness. The design scales each storey's stiffness and strength together, and
     the cost is the sum of the two scales. The ground motion is filtered white noise, a standard
     normal for each step of 0.01 s (1,501 by default). The frame fails if its top floor ever moves
-    6 mm against the ground. It offers no capability. `hysteresis=false` keeps the storeys elastic.
+    6 mm against the ground. It offers histories. `hysteresis=false` keeps the storeys elastic.
 
     Source: the frame and the ground motion are those of Kanjilal, Papaioannou and Straub. The
     hysteresis is ours, so there is no published optimum.
@@ -39,6 +39,7 @@ def hysteretic_frame(
         tags=["dynamic", "nonlinear", "several regions", "non-smooth"],
         limit_state=frame.margin,
         linear=None,
+        histories=rb.Histories(frame.excitation, frame.states, frame.margin_of),
         verifier=partial(burst_sampling, frame.ground),
         reference=stored("hysteretic-frame") if as_computed else None,
     )

@@ -4,7 +4,8 @@ A storey of stiffness k and drift d carries k (a d + (1 - a) z), where a is the 
 
     z' = d' - (|d'| |z| z + d' z^2) / (2 YIELD_DRIFT^2).
 
-The damping stays that of the linear frame.
+The damping stays that of the linear frame. It has a kernel of its own because its ground motion is
+exact within a step, where `rbdo_bench.dynamics` interpolates: that would move Pf by about 0.7%.
 """
 
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ import scipy
 
 import rbdo_bench as rb
 from rbdo_bench import Array
+from rbdo_bench.dynamics import FilteredNoise
 
 from .ground import GroundMotion
 from .two_storey import DAMPING, LIMIT, MASS, STIFFNESS, vibration_modes
@@ -46,18 +48,49 @@ class HystereticFrame:
 
     def peaks(self, x: Array, z: Array) -> Array:
         """Return the largest drift of each storey and displacement of the top floor, in metres."""
-        from .bouc_wen_kernel import integrate  # numba is slow to import
+        return YIELD_DRIFT * self._integrate(x, z, np.empty((0, 0, 0)))
 
+    def margin(self, x: Array, z: Array) -> Array:
+        return 1 - self.peaks(x, z)[:, 2] / LIMIT
+
+    def states(self, x: Array, z: Array) -> Array:
+        """Return both floors' displacements, both velocities and both storeys' shears, in SI."""
+        states = np.zeros((len(z), len(self.ground.envelope), 6))
+        self._integrate(x, z, states)
+        states *= YIELD_DRIFT * np.array([1, 1, 1, 1, MASS, MASS])
+        return states
+
+    def margin_of(self, x: Array, states: Array) -> Array:
+        margin: Array = 1 - np.abs(states[:, :, 1:2]).max(axis=1) / LIMIT
+        return margin
+
+    def excitation(self, z: Array) -> Array:
+        """Return the ground's acceleration at the end of each step, (samples, steps, 1)."""
+        ground, step = self.ground, self.ground.time_step
+        soil, high = zip(ground.frequencies, ground.dampings, strict=True)
+        motion = FilteredNoise(
+            step / (2 * np.pi),  # white noise of variance 1, since the envelope holds its size
+            soil,
+            high,
+            time_step=step,
+            duration=step * (len(ground.envelope) - 1),
+            envelope=lambda _: ground.envelope[:-1],
+        )
+        return motion.accelerations(self._noise(z)[:, :-1])[..., None]
+
+    def _noise(self, z: Array) -> Array:
         noise, envelope = np.ascontiguousarray(z, dtype=float), self.ground.envelope
         if noise.shape[1:] != envelope.shape:
             raise rb.InputError(f"a sample needs {len(envelope)} noise values, got {noise.shape}")
+        return noise
+
+    def _integrate(self, x: Array, z: Array, states: Array) -> Array:
+        from .bouc_wen_kernel import integrate  # numba is slow to import
+
         k1, k2 = STIFFNESS / MASS * np.asarray(x)
         # With two modes, Rayleigh damping is modal damping.
         frequencies = vibration_modes(x)[0]
         by_stiffness = 2 * DAMPING / frequencies.sum()
         constants = (k1, k2, self.hardening, by_stiffness * frequencies.prod(), by_stiffness)
-        step = self.ground.time_step
-        return YIELD_DRIFT * integrate(noise, envelope, *self._filters, step, constants)
-
-    def margin(self, x: Array, z: Array) -> Array:
-        return 1 - self.peaks(x, z)[:, 2] / LIMIT
+        step, envelope = self.ground.time_step, self.ground.envelope
+        return integrate(self._noise(z), envelope, *self._filters, step, constants, states)

@@ -21,11 +21,14 @@ def integrate(
     reading: Array,
     time_step: float,
     constants: tuple[float, float, float, float, float],
+    states: Array,
 ) -> Array:
     """Return the largest magnitudes of both drifts and of their sum, (samples, 3).
 
     The filters' four states and the step's noise give, through `transition`, the next states, and
     through `reading` the ground's acceleration at the ends and middles of the sub-steps.
+    Unless it is empty, `states` gets the floors' displacements and velocities, and the storeys'
+    shears over a floor's mass.
     """
     k1, k2, hardening, by_mass, by_stiffness = constants
     substeps = len(reading) // 2
@@ -84,6 +87,11 @@ def integrate(
                 peak[0, i] = max(peak[0, i], abs(y[0, i]))
                 peak[1, i] = max(peak[1, i], abs(y[3, i]))
                 peak[2, i] = max(peak[2, i], abs(y[0, i] + y[3, i]))
+            for i in range(width if len(states) else 0):
+                low, top = (y[0, i], y[1, i], y[2, i]), (y[3, i], y[4, i], y[5, i])
+                now = states[first + i, k + 1]
+                now[0], now[1], now[2], now[3] = low[0], low[0] + top[0], low[1], low[1] + top[1]
+                now[4], now[5] = k1 * shear(low), k2 * shear(top)
         for i in range(width):
             for r in range(3):
                 # max() drops a NaN, but the state keeps it.

@@ -6,6 +6,7 @@ from scipy import integrate, linalg
 
 import rbdo_bench as rb
 from benchmarks.peers.opensees import ground_acceleration, opensees_frame
+from rbdo_bench.dynamics import BoucWen, Spring, Structure
 from rbdo_bench.problems.dynamics.bouc_wen import HystereticFrame
 from rbdo_bench.problems.dynamics.two_storey import ground_motion
 
@@ -77,6 +78,23 @@ def test_a_batch_equals_its_rows():
     assert FRAME.limit_state(X, z).tolist() == rows
 
 
+def test_its_histories_give_its_margins_and_those_of_the_general_mechanics():
+    z, offered, k = noise(40, 1.7), FRAME.histories, 18e6 * X
+    states, ground = offered.states(X, z), offered.excitation(z)[..., 0]
+    assert offered.margins(X, states)[:, 0].tolist() == FRAME.limit_state(X, z).tolist()
+    assert ground[0] == pytest.approx(ground_acceleration(z[0], 1)[1:], abs=1e-8)
+    w = np.sqrt(np.linalg.eigvalsh(DRIFTS.T @ np.diag(k / 30e3) @ DRIFTS))
+    c = 0.08 / w.sum()
+    links = [
+        BoucWen(i - 1, i, stiffness=k[i], strength=k[i] / 1000, hardening=0.1, damping=c * k[i])
+        for i in (0, 1)
+    ] + [Spring(-1, i, damping=c * w.prod() * 30e3) for i in (0, 1)]
+    general = Structure([30e3, 30e3], links).states(ground, 0.01)[:, :, [0, 1, 2, 3, 6, 7]]
+    assert np.all(abs(general - states).max(axis=1) < 0.02 * abs(states).max(axis=1))
+    shift = 1 - abs(general[:, :, 1]).max(axis=1) / 0.006 - FRAME.limit_state(X, z)
+    print("the general mechanics shift the margin by", shift.mean())
+
+
 def test_violent_shaking_fails_and_bad_noise_shows():
     assert np.all(FRAME.limit_state(X, noise(8, 1e3)) < 0)
     z = noise(2)
@@ -89,7 +107,7 @@ def test_violent_shaking_fails_and_bad_noise_shows():
 def test_the_optimum_is_inside_the_bounds_and_far_from_linear():
     x = np.array(FRAME.reference.design)
     assert np.all((x > 0.6) & (x < 1.4))
-    assert not FRAME.capabilities
+    assert set(FRAME.capabilities) == {"histories"}
     ductility = HystereticFrame(GROUND).peaks(x, noise(500))[:, :2] / 0.001
     assert np.all(np.median(ductility, axis=0) > 1)
     linear = rb.estimate("two-dof-frame", x, "mc", seed=0, samples=2000)
