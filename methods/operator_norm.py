@@ -89,7 +89,7 @@ def operator_norm(
     def log_pf(design: Array) -> Array:
         """Model each ln Pf as its level plus the largest of its responses' tails."""
         tails = log_tails(design)
-        return level + np.array([tails[owners == j].max() for j in range(owners.max() + 1)])
+        return np.asarray(level + [tails[owners == j].max() for j in range(owners.max() + 1)])
 
     def excess(design: Array) -> Array:
         target = oracle.target_pf[owners]

@@ -1,15 +1,12 @@
 """One method without settings, which picks a strategy for the problem at hand."""
 
-from collections.abc import Generator
-
 import numpy as np
 
 import rbdo_bench as rb
-from rbdo_bench import Array
 from rbdo_bench.toolkit import Constraints
 
 from . import adjoint, influence, linear, sampling, surrogate
-from .search import Followed, Refuted
+from .search import Followed, Refuted, Search
 
 # From the fewest calls to the fewest assumptions. The last suits every problem.
 _STRATEGIES = {
@@ -24,9 +21,7 @@ _NEGLIGIBLE_MOVE = 1e-5
 
 
 @rb.method("auto", quick=True)
-def auto(
-    oracle: rb.Oracle, rng: np.random.Generator
-) -> Generator[Array, None, rb.Unconfirmed | None]:
+def auto(oracle: rb.Oracle, rng: np.random.Generator) -> Search:
     """Optimize on the cheapest model that the problem allows, and confirm it with fresh calls.
 
     The strategy follows from the declared capabilities and sizes: crossing rates for a response
@@ -46,15 +41,17 @@ def auto(
         if not strategy.suits(oracle):
             continue
         oracle.note(f"strategy: {name}")
-        outcome = yield from last.follow(strategy.search(oracle, rng, last.x))
-        if not isinstance(outcome, Refuted):
-            if Constraints(oracle).met(last.x):
-                return outcome
-            # A strategy's solver may stop slightly further out than the verifier forgives.
-            yield (x := Constraints(oracle).project(last.x))
-            close = np.all(np.abs(x - last.x) <= _NEGLIGIBLE_MOVE * (oracle.upper - oracle.lower))
-            if outcome is None and not (close and Constraints(oracle).met(x)):
-                return rb.Unconfirmed("the last design checked breaks a deterministic constraint")
+        try:
+            outcome = yield from last.follow(strategy.search(oracle, rng, last.x))
+        except Refuted as reason:
+            oracle.note(f"{name} was refuted: {reason}")
+            continue
+        if Constraints(oracle).met(last.x):
             return outcome
-        oracle.note(f"{name} was refuted: {outcome.reason}")
+        # A strategy's solver may stop slightly further out than the verifier forgives.
+        yield (x := Constraints(oracle).project(last.x))
+        close = np.all(np.abs(x - last.x) <= _NEGLIGIBLE_MOVE * (oracle.upper - oracle.lower))
+        if outcome is None and not (close and Constraints(oracle).met(x)):
+            return rb.Unconfirmed("the last design checked breaks a deterministic constraint")
+        return outcome
     raise AssertionError("sampling is never refuted")

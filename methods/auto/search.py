@@ -4,23 +4,21 @@ A strategy has `suits(oracle)`, which judges by declared capabilities and sizes,
 `search(oracle, rng, start)`, a `Search`.
 """
 
+import math
 from collections.abc import Generator
-from dataclasses import dataclass
 from typing import TypeAlias
 
 import rbdo_bench as rb
 from rbdo_bench import Array
 
-
-@dataclass(frozen=True)
-class Refuted:
-    """Fresh calls contradicted a strategy's model; a surer one goes on from its last design."""
-
-    reason: str
-
-
 # It yields designs, and returns None once fresh calls have confirmed the last.
-Search: TypeAlias = Generator[Array, None, rb.Unconfirmed | Refuted | None]
+Search: TypeAlias = Generator[Array, None, rb.Unconfirmed | None]
+# Success allows a Pf a tenth over its target: this much more ln Pf, which noise may use up.
+TOLERATED = math.log(1.1)
+
+
+class Refuted(Exception):
+    """Fresh calls contradicted a strategy's model; a surer one goes on from its last design."""
 
 
 class Followed:
@@ -35,5 +33,5 @@ class Followed:
                 self.x = next(search)
                 yield self.x
         except StopIteration as stop:
-            outcome: rb.Unconfirmed | Refuted | None = stop.value
+            outcome: rb.Unconfirmed | None = stop.value
             return outcome

@@ -165,11 +165,8 @@ def _explicit(
 ) -> Linearize:
     """Return the subproblem of eqs. 36-39, which costs no calls."""
     allowed = np.log(oracle.target_pf - np.array([model.delta for model in models]))
-    binding, costly, modes = (
-        oracle.target_pf < 1,
-        oracle.failure_cost > 0,
-        modes_of_constraints(oracle),
-    )
+    binding, costly = oracle.target_pf < 1, oracle.failure_cost > 0
+    modes = modes_of_constraints(oracle)
 
     def linearize(x: Array, damping: Array) -> ConvexSubproblem:
         def linearized(values: Array, gradients: Array) -> ConvexApproximation:

@@ -53,11 +53,8 @@ class Simulation:
             self._freeze(x, np.random.default_rng([self.seed, 1]), self.few)
         loss, slope = self.expected_loss.with_gradient(x)
         origin = reciprocal_origin(self.oracle)
-        return (
-            found,
-            self.auxiliary,
-            ConvexApproximation.at(x, np.array([loss]), slope[None], origin),
-        )
+        mean_loss = ConvexApproximation.at(x, np.array([loss]), slope[None], origin)
+        return found, self.auxiliary, mean_loss
 
     def _freeze(self, x: Array, rng: np.random.Generator, samples: int) -> None:
         if "influence" in self.oracle.capabilities:

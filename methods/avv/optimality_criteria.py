@@ -59,10 +59,8 @@ def pseudo_discrete(
         below, above = x.copy(), x.copy()
         for i, values in free.items():
             slack = 1e-9 * (values[-1] - values[0])
-            below[i], above[i] = (
-                values[values <= x[i] + slack][-1],
-                values[values >= x[i] - slack][0],
-            )
+            below[i] = values[values <= x[i] + slack][-1]
+            above[i] = values[values >= x[i] - slack][0]
         slope = linearize(x, undamped).objective.gradients(x)[0]
         dearer, cheaper = np.where(slope >= 0, [above, below], [below, above])
         penalty = slope * (dearer - x)

@@ -10,7 +10,7 @@ from rbdo_bench import Array
 from rbdo_bench.toolkit import Constraints, discrete_inputs
 
 from ..search import Refuted, Search
-from .calls import Calls, InfiniteMarginError, OutOfCallsError
+from .calls import Calls
 from .continuation import Continuation
 from .model import RESERVED_STEPS, Model
 from .steps import Limit, Stepper
@@ -42,18 +42,12 @@ def suits(oracle: rb.Oracle) -> bool:
 def search(oracle: rb.Oracle, rng: np.random.Generator, start: Array) -> Search:
     """Descend on the margins' quantiles, and go on until fresh lines confirm every Pf."""
     stepper = Stepper(oracle)
-    run = _Run(
-        oracle,
-        Model(Calls(oracle), rng, stepper.scale),
-        stepper,
-        Constraints(oracle).project(start),
-    )
+    model = Model(Calls(oracle), rng, stepper.scale)
+    run = _Run(oracle, model, stepper, Constraints(oracle).project(start))
     yield run.x
     try:
         return (yield from run.optimize(rng))
-    except InfiniteMarginError:
-        return Refuted("a margin is infinite, so it cannot be interpolated in the inputs")
-    except (OutOfCallsError, rb.BudgetExhausted):
+    except rb.BudgetExhausted:
         yield run.safe_fallback()
         return rb.Unconfirmed("the budget ran out, so the design errs on the safe side")
 
@@ -79,7 +73,7 @@ class _Run:
                 return rb.Unconfirmed("Pf could not be pinned down, so the design errs to safety")
             self.stepper.release()
         yield self.safe_fallback()
-        return Refuted("fresh lines keep contradicting the failure probability of the model")
+        raise Refuted("fresh lines keep contradicting the failure probability of the model")
 
     def _spread(self, rng: np.random.Generator) -> None:
         """Follow the continuation, on a part of the budget."""
@@ -132,7 +126,7 @@ class _Run:
             gradient = self.oracle.cost_gradient(x) + model.rough_loss_gradient()
             try:
                 model.limits(stepper.step(x, gradient, _tightened(limits, _CHECKED_CAUTION)))
-            except (OutOfCallsError, rb.BudgetExhausted, InfiniteMarginError):
+            except (rb.BudgetExhausted, Refuted):
                 break
         # No analysis will check this step, and its model is hopeful about large changes.
         return stepper.unchecked_step(x, _tightened(limits, _UNCHECKED_CAUTION))

@@ -8,13 +8,7 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import latin_hypercube_normals
 
-
-class OutOfCallsError(Exception):
-    """Only the reserve is left."""
-
-
-class InfiniteMarginError(Exception):
-    """A margin that the strategy has to interpolate is infinite."""
+from ..search import Refuted
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +56,12 @@ class Calls:
 
     def _afford(self, calls: int) -> None:
         if calls > self.spare:
-            raise OutOfCallsError
+            raise rb.BudgetExhausted
 
 
 def _finite(margins: Array) -> Array:
     if not np.isfinite(margins).all():
-        raise InfiniteMarginError
+        raise Refuted("a margin is infinite, so it cannot be interpolated in the inputs")
     return margins
 
 

@@ -32,7 +32,7 @@ class Continuation:
         cost_shift = np.zeros(len(x))
         chosen = self._vanishing & (cost_gradient > 0)
         spent = (cost_gradient * x)[chosen]
-        if self.left > 0 and spent.any():
+        if spent.any():
             share = x[chosen] / self._upper[chosen] + 1e-3
             unit_costs = (share * self._scatter[chosen]) ** (self.left / self._steps)
             relative = unit_costs / np.average(unit_costs, weights=spent)

@@ -9,6 +9,7 @@ import scipy
 from rbdo_bench import Array
 from rbdo_bench.toolkit import latin_hypercube_normals
 
+from ..search import TOLERATED
 from .calls import Calls, Slopes, cubature
 from .directions import Direction, directions
 from .lines import Lines, lines_through
@@ -21,8 +22,6 @@ _UNCERTAINTY = 0.3
 _PARALLEL = 0.05
 # The relative standard error sought of a fresh Pf, and the most pairs of lines spent on it.
 _PRECISION, _MOST_PAIRS = 0.02, 2000
-# The logarithm of the excess over its target at which a Pf still counts as met.
-_TOLERATED = float(np.log(1.1))
 # A binding Pf further under its aim than this share is worth another descent.
 _WASTE = 0.04
 
@@ -37,11 +36,11 @@ class FreshPf:
     @property
     def aim(self) -> float:
         """The excess to aim at, so that another such estimate will almost surely be `safe`."""
-        return min(0.0, _TOLERATED - 5 * self.error)
+        return min(0.0, TOLERATED - 5 * self.error)
 
     @property
     def safe(self) -> bool:
-        return self.excess + 2 * max(self.error, _PRECISION) <= _TOLERATED
+        return self.excess + 2 * max(self.error, _PRECISION) <= TOLERATED
 
     @property
     def vague(self) -> bool:
@@ -153,9 +152,8 @@ class MarginQuantile:
         while count > 0:
             half = latin_hypercube_normals(self._rng, count, inputs)
             samples = np.vstack([half, -half])
-            lines = lines_through(samples, self._directions, level, self.lines.spread).solved(
-                margin
-            )
+            lines = lines_through(samples, self._directions, level, self.lines.spread)
+            lines = lines.solved(margin)
             parts = np.array([lines.probabilities(), lines.probabilities(level)])[:, lines.mass > 0]
             sums = np.hstack([sums, count * parts.reshape(2, -1, count).sum(axis=1)])
             (at_level, pf), pairs = np.maximum(sums.mean(axis=1), 1e-300), sums.shape[1]

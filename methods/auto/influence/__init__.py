@@ -19,7 +19,7 @@ from .evidence import Evidence
 from .fit import Batch, DemandFit, coefficient_count
 from .loads import Probes, Response, drift_calls, load_drift
 from .pool import Pool, radii
-from .quantiles import TINY, rough_tail
+from .quantiles import demands_at, rough_tail
 
 # A fit needs more calls than there are inputs, and as many columns in memory.
 _MOST_INPUTS = 600
@@ -75,14 +75,9 @@ def _cautiously(cycles: Cycles, rng: np.random.Generator, ratios: Array) -> Iter
         pass
     if (count := oracle.remaining - 6 * cycles.calls_each) >= len(ratios):
         u = rng.standard_normal((count, oracle.n_random))
-        ratios = _demands(oracle, cycles.here.x, u) / cycles.here.levels
+        ratios = demands_at(oracle, cycles.here.x, u) / cycles.here.levels
     cycles.tail = lambda levels: rough_tail(oracle, ratios * levels, 0.99)
     yield cycles.here.x if cycles.settle() else cycles.unchecked_step()
-
-
-def _demands(oracle: rb.Oracle, x: Array, u: Array) -> Array:
-    demands: Array = 1 - oracle.limit_state(x, u).clip(-1 / TINY, 1 / TINY)
-    return demands
 
 
 def _train(cycles: Cycles, rng: np.random.Generator, count: int) -> Batch:
@@ -91,7 +86,7 @@ def _train(cycles: Cycles, rng: np.random.Generator, count: int) -> Batch:
     reach = radii(oracle, len(cycles.here.levels))
     u = rng.standard_normal((count, oracle.n_random))
     u *= np.sqrt(1 + reach.max() ** 2 / 2 / oracle.n_random)
-    demands = _demands(oracle, x, u)
+    demands = demands_at(oracle, x, u)
     batch = Batch(u, demands / cycles.here.levels, np.ones(count, dtype=bool))
     fit = DemandFit([batch])
     points = fit.design_points(reach)
@@ -109,7 +104,7 @@ def _size_and_check(cycles: Cycles, rng: np.random.Generator, first: Batch) -> S
     calls, contradictions, stuck, shift = least, 0, 0, np.inf
     pool = Pool(oracle, rng, DemandFit(batches), cycles.here.levels)
     cycles.tail, allowance, polish = pool.tail, np.zeros(len(oracle.target_pf)), _Polish(cycles)
-    verdict: rb.Unconfirmed | Refuted = rb.Unconfirmed("the checks did not settle")
+    reason = "the checks did not settle"
     for attempt in range(_MOST_CHECKS + 1):
         checked = cycles.here.x
         if shift > _LARGE:
@@ -122,9 +117,7 @@ def _size_and_check(cycles: Cycles, rng: np.random.Generator, first: Batch) -> S
         evidence.move(cycles.logs() - allowance, cycles.distance_to(checked))
         calls = min(calls, oracle.remaining - reserve)
         if attempt and calls < _LEAST_CHECK:
-            verdict = rb.Unconfirmed(
-                "the budget is too small to be sure; the design errs on safety"
-            )
+            reason = "the budget is too small to be sure; the design errs on safety"
             break
         if attempt == _MOST_CHECKS:
             break
@@ -153,11 +146,12 @@ def _size_and_check(cycles: Cycles, rng: np.random.Generator, first: Batch) -> S
         calls = int(np.clip(calls * min(0.8 * evidence.growth(), 3), least, _MOST_CHECK))
         contradictions += evidence.contradicted
         if contradictions == _MOST_CONTRADICTIONS:
-            verdict = Refuted("the demands do not follow the probing samples from design to design")
             break
     cycles.offsets += evidence.z_score * evidence.errors
     yield cycles.here.x if cycles.settle() else cycles.unchecked_step()
-    return verdict
+    if contradictions == _MOST_CONTRADICTIONS:
+        raise Refuted("the demands do not follow the probing samples from design to design")
+    return rb.Unconfirmed(reason)
 
 
 class _Polish:

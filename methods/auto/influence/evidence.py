@@ -5,10 +5,11 @@ import scipy
 
 from rbdo_bench import Array
 
+from ..search import TOLERATED
 from .pool import Check
 
-# What noise may add to ln Pf, and the chance of its adding more.
-_TOLERANCE, _RISK = np.log(1.1), 0.01
+# The chance that noise adds more to ln Pf than is tolerated.
+_RISK = 0.01
 # In log demand: the error worth sampling for, and the allowance for noise worth paying.
 _ERROR, _ALLOWANCE = 0.004, 0.002
 # The model's own error in log demand, and what each unit of change in ln size adds to it.
@@ -47,15 +48,14 @@ class Evidence:
         gain = np.where(apart, 1.0, 1 / (1 + (errors / self.errors) ** 2))
         self.check, self.correction = check, gain * gaps
         self.logs, self.errors = self.logs + self.correction, errors * np.sqrt(gain)
-        self.contradicted = bool(
-            np.any(apart & (np.maximum(check.logs, check.logs - gaps) > _INACTIVE))
-        )
+        active = np.maximum(check.logs, check.logs - gaps) > _INACTIVE
+        self.contradicted = bool(np.any(apart & active))
 
     @property
     def wanted(self) -> Array:
         """The relative error of Pf that costs neither safety nor much weight."""
         steepness = self.check.steepness / max(self.multipliers.sum(), 1)
-        for_safety = (_TOLERANCE + _ALLOWANCE * steepness) / (self.z_score + _HEADROOM)
+        for_safety = (TOLERATED + _ALLOWANCE * steepness) / (self.z_score + _HEADROOM)
         wanted = np.minimum(for_safety, _ERROR * steepness)
         reachable: Array = np.maximum(wanted, 1.3 * self.check.least_cov)
         return reachable
@@ -63,13 +63,13 @@ class Evidence:
     @property
     def allowance(self) -> Array:
         """How far below 0 to aim the log quantiles, so that a check is likely to pass."""
-        excess: Array = np.maximum((self.z_score + _HEADROOM) * self.wanted - _TOLERANCE, 0)
+        excess: Array = np.maximum((self.z_score + _HEADROOM) * self.wanted - TOLERATED, 0)
         return excess / self.check.steepness
 
     @property
     def safe(self) -> bool:
         highest = (self.logs + self.z_score * self.errors) * self.check.steepness
-        return bool(np.all(highest <= _TOLERANCE) and np.all(self.logs <= 2 * self.errors))
+        return bool(np.all(highest <= TOLERATED) and np.all(self.logs <= 2 * self.errors))
 
     @property
     def precise(self) -> bool:
@@ -91,9 +91,6 @@ class Evidence:
 
     def growth(self) -> float:
         """Return by what factor the next check should be larger than the last."""
-        check, matters = (
-            self.check,
-            self.binding | (self.logs + (self.z_score + 1) * self.errors > 0),
-        )
+        check, near = self.check, self.logs + (self.z_score + 1) * self.errors > 0
         factors = (check.cov**2 - check.least_cov**2) / (self.wanted**2 - check.least_cov**2)
-        return float(factors[matters].max(initial=0.0))
+        return float(factors[self.binding | near].max(initial=0.0))

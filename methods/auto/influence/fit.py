@@ -45,9 +45,8 @@ def _regress(features: Array, values: Array, weights: Array) -> tuple[Array, Arr
     solver = np.linalg.solve(weighted @ features + _RIDGE * np.eye(len(weighted)), weighted)
     coefficients = solver @ values
     leverage = np.einsum("nf,fn->n", features, solver)
-    return coefficients, (values - features @ coefficients) / np.maximum(1 - leverage, 1e-6)[
-        :, None
-    ]
+    residuals = values - features @ coefficients
+    return coefficients, residuals / np.maximum(1 - leverage, 1e-6)[:, None]
 
 
 class DemandFit:

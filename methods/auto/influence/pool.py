@@ -14,6 +14,7 @@ from .quantiles import (
     TINY,
     Quantiles,
     SystemQuantile,
+    demands_at,
     governing,
     scatter_between_modes,
     upper_quantiles,
@@ -44,9 +45,8 @@ def _draw(rng: np.random.Generator, count: int, centres: Array, odds: Array) -> 
     wide = 1 + (centres**2).sum(axis=1).max() / inputs
     shares = np.append((1 - _DEFENSIVE) * odds / odds.sum(), [_DEFENSIVE / 2] * 2)
     means = np.vstack([centres, np.zeros((2, inputs))])
-    u, weights = GaussianMixture(shares, means, np.r_[np.ones(len(odds) + 1), wide]).draw(
-        rng, count
-    )
+    variances = np.r_[np.ones(len(odds) + 1), wide]
+    u, weights = GaussianMixture(shares, means, variances).draw(rng, count)
     return u, weights / count
 
 
@@ -123,7 +123,7 @@ class Pool:
         odds = (1 - _DEFENSIVE) * odds / odds.sum() + _DEFENSIVE * blind
 
         rows, repeats = np.unique(self.rng.choice(len(odds), calls, p=odds), return_counts=True)
-        demands = 1 - oracle.limit_state(x, self.u[rows]).clip(-1 / TINY, 1 / TINY)
+        demands = demands_at(oracle, x, self.u[rows])
         found, stands_for = governing(oracle, demands), weights[rows] / (calls * odds[rows])
         # The control's mean over the pool is the target. So the quantile lies where the analysed
         # samples hold as much failure as they hold of the control.

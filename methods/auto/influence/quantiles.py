@@ -19,6 +19,11 @@ TINY = 1e-100
 _LEAST_SOFTNESS = 0.002
 
 
+def demands_at(oracle: rb.Oracle, x: Array, u: Array) -> Array:
+    """Analyse, and return each mode's demand over its capacity, kept finite."""
+    return np.asarray(1 - oracle.limit_state(x, u).clip(-1 / TINY, 1 / TINY))
+
+
 def governing(oracle: rb.Oracle, demands: Array) -> Array:
     """Return each constraint's demand, (n, constraints): a system's is its highest mode's."""
     return demands.max(axis=1, keepdims=True) if oracle.system else demands
@@ -86,9 +91,8 @@ def rough_tail(oracle: rb.Oracle, demands: Array, confidence: float) -> Quantile
     if not oracle.system:
         return Quantiles(quantiles)
     typical = np.sqrt((demands**2).mean(axis=0, keepdims=True))
-    return Quantiles(
-        quantiles, SystemQuantile.of(typical, 0.02 + scatter_between_modes(demands) / 2, 1.0)
-    )
+    softness = 0.02 + scatter_between_modes(demands) / 2
+    return Quantiles(quantiles, SystemQuantile.of(typical, softness, 1.0))
 
 
 def upper_quantiles(values: Array, weights: Array, masses: Array) -> Array:

@@ -1,6 +1,7 @@
 """The explicit sizing problem about one design, in steps of ln size. It costs no calls."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy
@@ -126,17 +127,14 @@ class Sizing:
     ) -> Array:
         """Move one or two sizes along their catalogues for as long as that pays.
 
-        Constraints are lagrangian_terms at their `multipliers`, or if `firm`, met at any cost.
+        Constraints enter the Lagrangian at their `multipliers`, or if `firm`, are met at any cost.
         """
 
         def exact_penalty(rate: float) -> Callable[[Array], Array]:
             return lambda values: np.maximum(values - 1e-12, 0) @ (rate * (1 + 99 * self.is_exact))
 
-        for penalty in (
-            (exact_penalty(3.0), exact_penalty(1e3))
-            if firm
-            else (lambda values: lagrangian_terms(values, multipliers),)
-        ):
+        soft = partial(lagrangian_terms, multipliers=multipliers)
+        for penalty in (exact_penalty(3.0), exact_penalty(1e3)) if firm else (soft,):
             for _ in range(20 + len(steps) // 3):
                 better = self._better(steps, low, high, multipliers, penalty)
                 if better is None:

@@ -19,7 +19,7 @@ from .descent import WIDE, Descent, rank
 from .levels import Evidence, Level
 from .model import Formula
 from .parameters import Proposal
-from .samples import Contradiction, check_limit, log_weights
+from .samples import check_limit, log_weights
 
 _MOST_VARIABLES, _MOST_PARAMETERS = 20, 50
 # Nodes of the parameters while their proposal still moves, and once it has settled.
@@ -42,8 +42,6 @@ def search(oracle: rb.Oracle, rng: np.random.Generator, start: Array) -> Search:
         if oracle.n_parameters:
             yield from run.average_over_parameters()
         return (yield from run.calibrate())
-    except Contradiction as contradiction:
-        return Refuted(str(contradiction))
     except rb.BudgetExhausted:
         yield run.cautious_design()
         return rb.Unconfirmed("the budget was too small to be sure, so the design errs to safety")
@@ -125,7 +123,7 @@ class _Run:
                 logs = log_weights(oracle, x, int(j), self._proposal, self._rng, count)
                 ratios = np.exp(np.minimum(logs - descent.model(x)[j], 200))
                 self._evidence[j].add(x, ratios, levels[j])
-        raise Contradiction("the samples' correction of the formula did not settle")
+        raise Refuted("the samples' correction of the formula did not settle")
 
     def cautious_design(self) -> Array:
         """Back off by what is not known, without a call."""

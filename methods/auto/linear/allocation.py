@@ -8,12 +8,12 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 
 from ..log_space import excess, objective
+from ..search import TOLERATED, Refuted
 from .descent import NARROW, Descent
 from .levels import Level
-from .samples import Contradiction
 
 # This many standard errors of ln Pf must fit under 1.1 times the target.
-SURE, _TOLERATED = 3.0, float(np.log(1.1))
+SURE = 3.0
 # The share of the objective that levels lower by two standard errors may save.
 _REGRET = 0.006
 # Standard errors of ln Pf: the least worth paying for, and that of a Pf with a failure cost.
@@ -41,7 +41,7 @@ def samples_wanted(descent: Descent, levels: list[Level]) -> Array:
     value, error, scatter, nearby = np.array([astuple(level) for level in levels]).T
     log_pf = model(x) + value
     over, total = excess(oracle, log_pf), abs(objective(oracle, x, log_pf))
-    wanted = np.maximum(np.abs(over), _TOLERATED - over) / SURE
+    wanted = np.maximum(np.abs(over), TOLERATED - over) / SURE
     costly = oracle.failure_cost * np.exp(np.minimum(log_pf, 0)) > _REGRET * total
     wanted[costly] = np.minimum(wanted[costly], _COSTLY)
     unseen = relevant(oracle, x, log_pf) & (nearby == 0)
@@ -55,7 +55,7 @@ def samples_wanted(descent: Descent, levels: list[Level]) -> Array:
             wanted[binding] = max(0.8 * error[binding].max(initial=0.0), _FINEST)
     undecided = error > wanted
     if np.any(undecided & (scatter > _MOST_SCATTER)):
-        raise Contradiction("the importance samples scatter too widely to be trusted")
+        raise Refuted("the importance samples scatter too widely to be trusted")
     held = (scatter / error) ** 2
     missing = 1.05 * (scatter / wanted) ** 2 - held
     counts = np.maximum(np.minimum(missing, held), LEAST_BATCH).astype(int)

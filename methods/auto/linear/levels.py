@@ -6,7 +6,7 @@ import numpy as np
 
 from rbdo_bench import Array
 
-from .samples import Contradiction
+from ..search import Refuted
 
 # The formula's standard error in ln Pf before any sample.
 _UNSAMPLED_ERROR = 0.5
@@ -47,7 +47,7 @@ class Evidence:
             self.designs, self._batches = [], []
             self._outliers += 1
             if self._outliers >= _MOST_OUTLIERS:
-                raise Contradiction("fresh samples keep contradicting the crossing-rate formula")
+                raise Refuted("fresh samples keep contradicting the crossing-rate formula")
         self.designs.append(x)
         self._batches.append(ratios)
 

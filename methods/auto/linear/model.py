@@ -7,8 +7,8 @@ from rbdo_bench import Array
 from rbdo_bench.toolkit import reciprocal_origin
 
 from ..log_space import LogSpace
+from ..search import Refuted
 from .rates import Overlap, owners_of, traits
-from .samples import Contradiction
 
 _DIFFERENCE = 1e-3
 # The traits are nearly power laws, so move limits may be shares of a factor as wide as e^2.
@@ -31,7 +31,7 @@ class Formula:
             impulses = [self.oracle.impulse_responses(x, u) for u in self._nodes]
             owners = owners_of(self.oracle, impulses[0])
             if set(owners) != set(range(len(self.oracle.target_pf))):
-                raise Contradiction("a failure mode has no linear response")
+                raise Refuted("a failure mode has no linear response")
             found = np.array([traits(impulse) for impulse in impulses])
             self._known[key] = found, Overlap.of(impulses[0], owners)
         return self._known[key]

@@ -11,6 +11,7 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import latin_hypercube_normals
 
+from ..search import Refuted
 from .parameters import Proposal
 from .rates import LEAST_STD, log_crossings, owners_of
 
@@ -19,10 +20,6 @@ _EDGES = np.r_[0.0, np.geomspace(1e-4, 0.5, 24), 0.7, 0.9, 1 - 1e-9]
 # How far an analysed response may be from the planned one, as a share of it.
 _TOLERANCE = 0.01
 _BATCH = 64
-
-
-class Contradiction(Exception):
-    """Fresh calls disagree with what the strategy takes for granted."""
 
 
 def log_weights(
@@ -49,7 +46,7 @@ def log_weights(
 def check_limit(
     oracle: rb.Oracle, x: Array, j: int, proposal: Proposal, rng: np.random.Generator
 ) -> None:
-    """Raise `Contradiction` unless constraint j's margin changes sign where its responses say."""
+    """Raise `Refuted` unless constraint j's margin changes sign where its responses say."""
     crossings = _Crossings(oracle, x, proposal.means[j], j)
     u, histories, _ = crossings.sample(rng, rng.random((1, 3)))
     if peak := np.abs(histories).max():
@@ -57,7 +54,7 @@ def check_limit(
         either_side[:, oracle.n_parameters :] *= (1 + _TOLERANCE * np.array([[-1], [1]])) / peak
         inside, outside = oracle.margins(x, either_side)[:, j]
         if not inside > 0 >= outside:
-            raise Contradiction("the limit state is not where the linear responses reach 1")
+            raise Refuted("the limit state is not where the linear responses reach 1")
 
 
 class _Crossings:
@@ -104,7 +101,7 @@ class _Crossings:
         u = np.hstack([np.tile(self._parameters, (n, 1)), noise])
         histories = self._oracle.responses(self._x, u)[:, self._own]
         if np.any(np.abs(histories[np.arange(n), response, step] / (value * std) - 1) > _TOLERANCE):
-            raise Contradiction("the responses are not what the impulse responses predict")
+            raise Refuted("the responses are not what the impulse responses predict")
         # By symmetry the crossings of the upper limit stand for those of the lower one too.
         weights = np.log(2) + log_tail + log_within - log_density - self._log_chances[events]
         return u, histories, weights

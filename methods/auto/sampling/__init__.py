@@ -50,7 +50,7 @@ def search(oracle: rb.Oracle, rng: np.random.Generator, start: Array) -> Search:
         return rb.Unconfirmed("the budget ran out; the design is the safest bet, and may be dear")
 
 
-def _converge(rounds: Rounds) -> Generator[Array, None, rb.Unconfirmed | None]:
+def _converge(rounds: Rounds) -> Search:
     oracle, fine, fine_rounds = rounds.oracle, rounds.may_hide_modes, 0
     ready = restarted = False
     for _ in range(_MOST_ROUNDS):

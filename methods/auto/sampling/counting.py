@@ -1,6 +1,6 @@
 """The last resort, for margins that only say pass or fail: regress failures on the design."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -18,6 +18,7 @@ from rbdo_bench.toolkit import (
     solve_explicit,
 )
 
+from ..search import Search
 from .draws import margins
 from .proposals import FEW_INPUTS, Clusters
 from .safety import safest_design
@@ -48,9 +49,7 @@ class _Fit:
         return np.asarray(np.sqrt(self.covariances @ terms @ terms))
 
 
-def count_failures(
-    oracle: rb.Oracle, rng: np.random.Generator, x: Array
-) -> Generator[Array, None, rb.Unconfirmed | None]:
+def count_failures(oracle: rb.Oracle, rng: np.random.Generator, x: Array) -> Search:
     """Move and shrink a box of random designs, with a logistic model of each Pf in it."""
     ranges, size = oracle.upper - oracle.lower, max(oracle.remaining // _ROUNDS, 1)
     width, safe, seen = 2 * ranges, None, []

@@ -8,10 +8,11 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import Constraints, discrete_inputs, latin_hypercube_normals
 
+from ..search import TOLERATED
 from .descent import Descent, descend
 from .draws import SURE, TailSampler, margins
 from .model import FEW_VARIABLES, Scenarios, calls_per_sample, design_space
-from .safety import MORE_LOG_PF, aim_and_errors, looks_safe, safest_design
+from .safety import aim_and_errors, looks_safe, safest_design
 from .subproblem import Model
 
 # Samples a level of a survey, of one that looks closely, and the fewest that are of any use.
@@ -130,7 +131,7 @@ class Rounds:
             self._cautious = model.raised(SURE * self._errors() + 0.1)
             thin = np.array([sampler.spent < fewest / 2 for sampler in self._samplers])
             short = self._undecided() & (thin | (self._errors() > 1.2 * errors))
-            back_off = np.clip(SURE * self._errors() - MORE_LOG_PF, 0, -aim)
+            back_off = np.clip(SURE * self._errors() - TOLERATED, 0, -aim)
             back_off = np.where(short, 2.5 * self._errors(), back_off) * (oracle.target_pf < 1)
             x = self._corrected(model.raised(back_off))
             excess = self._excess(model, x)
@@ -155,7 +156,7 @@ class Rounds:
 
     def _counted(self, model: Model, x: Array) -> tuple[Array, bool]:
         """Back off until counted failures confirm `x`: discrete inputs put bumps in the tail."""
-        oracle, allowed = self.oracle, np.exp(MORE_LOG_PF)
+        oracle, allowed = self.oracle, np.exp(TOLERATED)
         for attempt in range(_MOST_COUNTS):
             ratios, errors = np.zeros((2, len(self._samplers)))
             for j in np.flatnonzero(oracle.target_pf < 1).tolist():

@@ -9,12 +9,13 @@ import rbdo_bench as rb
 from rbdo_bench import Array
 from rbdo_bench.toolkit import Constraints
 
+from ..search import TOLERATED
 from .draws import margins
 from .subproblem import Model
 
-# Success allows this much more ln Pf and cost; a little of the cost is left for the direction.
-MORE_LOG_PF, _MORE_COST = np.log(1.1), 0.009
-# That window is to be this many standard errors wide.
+# Success allows 1% more cost, of which a little is left for the direction.
+_MORE_COST = 0.009
+# The window of success is to be this many standard errors wide.
 _WINDOW_ERRORS = 4.6
 
 
@@ -29,11 +30,11 @@ def aim_and_errors(oracle: rb.Oracle, model: Model, x: Array) -> tuple[float, Ar
     rate = (straight.objective(safer) - straight.objective(bolder)) / 0.4
     depth = np.clip(_MORE_COST * abs(objective) / rate, 0.05, 0.4) if rate > 0 else 0.4
     if "discrete" in oracle.features:  # the next entry of a catalogue may cost any amount
-        depth = min(depth, MORE_LOG_PF)
-    errors = np.full(len(oracle.target_pf), (depth + MORE_LOG_PF) / _WINDOW_ERRORS)
+        depth = min(depth, TOLERATED)
+    errors = np.full(len(oracle.target_pf), (depth + TOLERATED) / _WINDOW_ERRORS)
     # Under its target, a Pf with a failure cost enters the optimum's cost only to second order.
     slack = np.log(oracle.target_pf) - model.log_pf(x)
-    return min((MORE_LOG_PF - depth) / 2, 0.0), np.maximum(errors, np.clip(slack / 4, 0, 0.15))
+    return min((TOLERATED - depth) / 2, 0.0), np.maximum(errors, np.clip(slack / 4, 0, 0.15))
 
 
 def looks_safe(oracle: rb.Oracle, rng: np.random.Generator, x: Array) -> bool:

@@ -73,11 +73,11 @@ def _optimize(analyses: Analyses, draws: Draws, rng: np.random.Generator, start:
             far_checks -= 1
         far_checks = 0
         if any(len(np.unique(g)) == 2 and g.min() <= 0 < g.max() for g in analyses.g.T):
-            return Refuted("a margin only says pass or fail")
+            raise Refuted("a margin only says pass or fail")
         if (final := _confirmed(models, rng, limits, x, most)) is not None:
             yield final.x
             return rb.Unconfirmed("no feasible design was found") if final.violation else None
-    return Refuted("fresh calls on the limit state kept contradicting the kriging model")
+    raise Refuted("fresh calls on the limit state kept contradicting the kriging model")
 
 
 def _first_analyses(oracle: rb.Oracle, rng: np.random.Generator, start: Array) -> Analyses:

@@ -17,8 +17,10 @@ from .sizing import chain, truss, with_reference
 
 
 def alone(oracle, rng):
-    end = yield from adjoint.search(oracle, rng, oracle.start)
-    return rb.Unconfirmed(f"refuted: {end.reason}") if isinstance(end, Refuted) else end
+    try:
+        return (yield from adjoint.search(oracle, rng, oracle.start))
+    except Refuted as reason:
+        return rb.Unconfirmed(f"refuted: {reason}")
 
 
 def calibrated(problem, x):

@@ -23,8 +23,10 @@ def alone(oracle, rng):
     if not influence.suits(oracle):
         yield oracle.start
         return rb.Unconfirmed("unsuited")
-    verdict = yield from influence.search(oracle, rng, oracle.start)
-    return rb.Unconfirmed(f"refuted: {verdict.reason}") if isinstance(verdict, Refuted) else verdict
+    try:
+        return (yield from influence.search(oracle, rng, oracle.start))
+    except Refuted as reason:
+        return rb.Unconfirmed(f"refuted: {reason}")
 
 
 @dataclass

@@ -10,7 +10,7 @@ from rbdo_bench.methods.auto import linear
 from rbdo_bench.methods.auto.linear.levels import Evidence
 from rbdo_bench.methods.auto.linear.parameters import Proposal
 from rbdo_bench.methods.auto.linear.rates import Overlap, log_crossings, traits
-from rbdo_bench.methods.auto.linear.samples import Contradiction, log_weights
+from rbdo_bench.methods.auto.linear.samples import log_weights
 from rbdo_bench.methods.auto.search import Refuted
 from rbdo_bench.testing import check_method
 from rbdo_bench.testing.toys import toy
@@ -24,8 +24,10 @@ SHARES = np.array([[4.0, 1.0], [1.0, 3.0]])
 @rb.method("linear-alone", needs="linear", cannot_handle="loss")
 def alone(oracle, rng):
     """The strategy by itself."""
-    ending = yield from linear.search(oracle, rng, oracle.start)
-    return rb.Unconfirmed(f"refuted: {ending.reason}") if isinstance(ending, Refuted) else ending
+    try:
+        return (yield from linear.search(oracle, rng, oracle.start))
+    except Refuted as reason:
+        return rb.Unconfirmed(f"refuted: {reason}")
 
 
 def springs(shares=SHARES[:1], kernel=WHITE, spread=0.0, unit=1.0, **fields):
@@ -164,7 +166,7 @@ def test_a_level_that_keeps_jumping_is_a_contradiction():
     for ratio in (1.0, 1.0, 3.0, 1.0):
         add(ratio)
     assert evidence.level(np.zeros(1)).value == 0
-    with pytest.raises(Contradiction):
+    with pytest.raises(Refuted):
         add(3.0)
 
 
