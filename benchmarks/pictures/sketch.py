@@ -45,7 +45,7 @@ def ground(axes, left: float, bottom: float, width: float, height: float) -> Non
 
 
 def near_failure(problem: rb.Problem, mode: int | None = None, samples: int = 2000):
-    """Return the ground motion, states and inputs of the sample nearest to failure at the optimum."""
+    """Return the ground motion, states and inputs of a sample that nearly fails at the optimum."""
 
     def work(oracle, rng):
         x, u = problem.reference.design, rng.standard_normal((samples, oracle.n_random))

@@ -25,6 +25,8 @@ _EXPLORING_MOVE, _REFINING_MOVE = 0.2, 0.03
 _EXPLORING_STEPS, _REFINING_STEPS = 14, 5
 # A search ends at a step this short, which changes the cost by far less than its standard error.
 _SETTLED = 2e-3
+# The last step only mends the level: a longer one would book gains that are noise in the slopes.
+_RELUCTANCE = 0.03
 # The last sample comes in parts, whose scatter gives the standard error.
 _PARTS = 40
 # Plain Monte Carlo may differ by so many standard errors.
@@ -125,20 +127,17 @@ def sampled_optimum(
         )
         print(f"refined to {model.x.round(3)}, with a cost of {model.merit():.5g}")
         parts = levels(oracle, screen, model.x, rng, sizes.level)
-        mean, reach = parts.mean(axis=0), _REFINING_MOVE / 3 * (oracle.upper - oracle.lower)
+        mean, reach = parts.mean(axis=0), _REFINING_MOVE * (oracle.upper - oracle.lower)
 
         def solved(level: Array) -> tuple[Array, float, Array]:
             model.level = Level(*level)
-            x = oracle.snap(model.optimum(reach))
+            x = oracle.snap(model.optimum(reach, _RELUCTANCE))
             return x, model.objective(x), model.pf(x)
 
         # Each part's departure, scaled to the mean's standard error, carried through to the cost.
         costs = [solved(mean + (part - mean) / np.sqrt(_PARTS))[1] for part in parts]
         x, cost, pf = solved(mean)
-        if np.any(
-            pf
-            > (1 + _AGREEMENT * scipy.stats.sem(parts[:, 1]) / oracle.target_pf) * oracle.target_pf
-        ):
+        if np.any(pf > oracle.target_pf + _AGREEMENT * scipy.stats.sem(parts[:, 1])):
             raise RuntimeError(f"the search ended at {x}, where Pf is {pf}")
         method = (
             f"sequential approximation on common random numbers from {len(firsts)} starts, "

@@ -68,11 +68,15 @@ class TailModel:
         # Where a margin is flat in the tail, only its unit is left to go by.
         self.scale = np.where(high > low, high - low, np.abs(high) + 1e-12)
         near = np.any(margins <= cut, axis=1)
-        u, self.weights, self.g = sample.u[near], sample.weights[near], g[near]
+        self.u, self.weights, self.g = sample.u[near], sample.weights[near], g[near]
         steps = _DIFFERENCE * (oracle.upper - oracle.lower)
         steps = np.where(x + steps > oracle.upper, -steps, steps)
         self.slopes = np.stack(
-            [(oracle.limit_state(x + move, u) - self.g) / move.sum() for move in np.diag(steps)], -1
+            [
+                (oracle.limit_state(x + move, self.u) - self.g) / move.sum()
+                for move in np.diag(steps)
+            ],
+            -1,
         )
         self._here = self._smoothed(x)
         self._last = x, self._here
@@ -80,9 +84,14 @@ class TailModel:
     def _lowest(self, g: Array) -> Array:
         return np.column_stack([g[:, modes].min(axis=1) for modes in self.modes])
 
+    def tangents(self, y: Array) -> Array:
+        """Return the margins of the followed samples `u` at `y`, to first order."""
+        g: Array = self.g + self.slopes @ (y - self.x)
+        return g
+
     def _smoothed(self, y: Array) -> Level:
         width = _SMOOTHING * self.scale
-        margins = self._lowest(self.g + self.slopes @ (y - self.x)) / width
+        margins = self._lowest(self.tangents(y)) / width
         quantile = np.zeros(len(width))
         for j in self.targeted:
             g, target = margins[:, j], self.oracle.target_pf[j]

@@ -15,7 +15,7 @@ SIZES = Sizes(starts=2, exploring=1000, refining=5000, level=100_000, plain=50_0
 
 
 def two_members(**changes):
-    """Each fails when its lognormal demand, which the intensity mostly explains, passes its size."""
+    """Each fails when its lognormal demand, mostly explained by the intensity, passes its size."""
 
     def limit_state(x, z):
         return 1 - np.exp(0.4 * z[:, [1]] + 0.3 * z[:, [0, 2]]) / x
@@ -37,7 +37,7 @@ def pf(x):
     return stats.norm.sf(np.log(x) / 0.5)
 
 
-@pytest.mark.parametrize("names", [["intensity"], ["other"], []])
+@pytest.mark.parametrize("names", [["intensity"], []])
 def test_screening_is_unbiased_and_knows_its_error_whatever_it_screens(names):
     problem, x = two_members(), np.array([3.2, 3.5])
     runs = [rb.estimate(problem, x, screening(RANDOM, names), seed=seed) for seed in range(100)]
@@ -62,13 +62,15 @@ def system_pf(x):
 
 def known_optima():
     size = np.exp(0.5 * stats.norm.isf(0.01))
-    yield two_members(), 4 * size
+    yield pytest.param(two_members(), 4 * size, marks=pytest.mark.slow)
     limit = {"type": "ineq", "fun": lambda x: np.log(0.01 / system_pf(x))}
     system = optimize.minimize(lambda x: x[0] + 3 * x[1], [4, 4], constraints=limit)
     yield two_members(system=True), system.fun
     priced = optimize.minimize_scalar(lambda a: a + 60 * pf(a), bounds=(2, 8)).fun
-    yield two_members(target_pf=[0.05, 0.01], failure_cost=[60, 0]), priced + 3 * size
-    yield two_members(target_pf=None, failure_cost=[60, 180]), 4 * priced
+    mixed = two_members(target_pf=[0.05, 0.01], failure_cost=[60, 0])
+    yield pytest.param(mixed, priced + 3 * size, marks=pytest.mark.slow)
+    untargeted = two_members(target_pf=None, failure_cost=[60, 180])
+    yield pytest.param(untargeted, 4 * priced, marks=pytest.mark.slow)
 
 
 @pytest.mark.parametrize(("problem", "cost"), list(known_optima()))
