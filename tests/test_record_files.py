@@ -47,7 +47,9 @@ def read(tmp_path):
         ("1940 El Centro\n# dt = 0.02 s\n# units: in/s^2\n" + COLUMN, {}, 0.0254),
         ("Sampling rate: 50 Hz\nacc_g\n" + COLUMN, {}, G),
         ("Time step (ms): 20\nPGA (g): 0.5\nft/sec2\n" + COLUMN, {}, 0.3048),
-        (table("{t} {a}"), {"units": "m/s²"}, 1),
+        ("acc (g),quality\n" + table("{a},good"), {"time_step": 0.02}, G),
+        (table("{t} {a}\n"), {"units": "m/s²"}, 1),
+        ("Magnitude Ms 7.1\nt,acc (g)\n" + PAIRS, {}, G),
         ("0,1\n" + PAIRS, {"units": "g"}, G),
         ("NPTS=6, DT=0.02\n" + PAIRS, {"units": "g"}, G),
         ("time (s),acceleration (g)\n" + PAIRS + "Source: made up\n", {}, G),
@@ -94,6 +96,12 @@ def test_an_ordinary_file_is_read(read, text, given, unit):
         (table("{t},{a}", 20), {"units": "g"}, "milliseconds"),
         (table("{t},{a},{a}"), {"units": "g"}, "3 columns"),
         (table("{a} {a}"), {"units": "g", "time_step": 0.02}, "even steps"),
+        (PAIRS.replace("0.0125", "lost"), {"units": "g"}, "line 1 has a time, but no number"),
+        (PAIRS.replace("0.0,", "#DIV/0!,", 1), {"units": "g"}, "line 1"),
+        (COLUMN.replace("0.0125", "ca. 0.01"), {"units": "g", "time_step": 0.02}, "line 1"),
+        (COLUMN.replace("0.5", '""'), {"units": "g", "time_step": 0.02}, "line 4 lacks"),
+        ("dt = 0.01, resampled to dt = 0.02\n" + COLUMN, {"units": "g"}, "step cannot be told"),
+        ("".join(f"{i / 50},\n" for i in range(20)), {"units": "g", "time_step": 0.02}, "rising"),
         ("", {}, "no column"),
     ],
 )
@@ -116,3 +124,8 @@ def test_a_suite_reads_files_and_workbooks(tmp_path):
     (tmp_path / "b.AT2").write_text(AT2)
     found = RecordSuite(sorted(tmp_path.iterdir())).accelerations([[0], [1]])
     assert np.allclose(found, VALUES * G)
+    book.active.delete_cols(1)
+    book.active["A4"] = None
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(rb.InputError, match="missing after sheet 'Sheet', row 3"):
+        read_record(tmp_path / "a.xlsx", time_step=0.02)

@@ -3,13 +3,15 @@
 import re
 from collections.abc import Sequence
 
-from ..errors import InputError, unknown
+from ..errors import unknown
 from .grids import tidy
 
 _GRAVITY = 9.80665
 _LENGTHS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
 # Metres per second squared in one of each.
 UNITS = {"g": _GRAVITY, "mg": _GRAVITY / 1000} | {f"{k}/s2": v for k, v in _LENGTHS.items()}
+# Two statements of a step agree within this share: 1/256 s is often printed as 0.0039.
+SAME_STEP = 2e-3
 
 NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?"
 _LENGTH = r"(?P<length>[cm]?m|in|ft)(?:ch(?:es)?)?"
@@ -28,6 +30,8 @@ _OTHER_QUANTITY = re.compile(
 )
 _METADATA = re.compile(rf"(?<![a-z])(peak|max\w*|pg[avd]|shear|initial|vs30)(?![a-z]).*{NUMBER}")
 _MILLISECONDS = r"(?<![a-z])(?:ms|msecs?|millisec\w*)(?![a-z]|\^?\(?-?2)"
+# "Ms 7.1" is a magnitude.
+_TIME_IN_MS = re.compile(rf"(^|[(\[_/]|\b(t|time|in),? ){_MILLISECONDS}(?![\s:=]*\d)")
 _STEP = re.compile(
     r"(?<![a-z])(?:dt|δt|delta[ _]?t|time[ _]?(?:step|interval|increment)|sampl\w+[ _]interval)"
     rf"(?P<before>[ _]?[(\[]?[a-z]{{1,12}}[\])]?)?[\s:=]*(?P<step>{NUMBER})(?!\d|[./]\d)"
@@ -89,15 +93,16 @@ class Header:
     def time_unit(self) -> float:
         """Return the seconds in one unit of a time column, going by the headings."""
         headings = [line for line in self._lines[:2] if not _STEP.search(line)]
-        return 1e-3 if re.search(_MILLISECONDS, " ".join(headings)) else 1.0
+        return 1e-3 if any(map(_TIME_IN_MS.search, headings)) else 1.0
 
     def time_step(self) -> float | None:
+        """Return None unless there is just one: a header may also give that before resampling."""
+        steps = []
         for line in self._lines:
-            if found := _STEP.search(line):
+            for found in _STEP.finditer(line):
                 in_ms = re.search(_MILLISECONDS, f"{found['before']} {found['after']}")
-                return as_float(found["step"]) / (1000 if in_ms else 1)
-            if (found := _RATE.search(line)) and (found["before"] or found["after"]):
-                if (rate := as_float(found["rate"])) <= 0:
-                    raise InputError(f"its sampling rate must be positive, got {rate:g}")
-                return 1 / rate
-        return None
+                steps.append(as_float(found["step"]) / (1000 if in_ms else 1))
+            for found in _RATE.finditer(line):
+                if (found["before"] or found["after"]) and (rate := as_float(found["rate"])):
+                    steps.append(1 / rate)
+        return steps[0] if steps and max(steps) - min(steps) <= SAME_STEP * abs(steps[0]) else None

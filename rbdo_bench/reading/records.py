@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..errors import InputError
 from .grids import is_plain_number, tidy
 from .record_columns import Columns, Series
-from .record_header import NUMBER, UNITS, Header, as_float, unit_named
+from .record_header import NUMBER, SAME_STEP, UNITS, Header, as_float, unit_named
 from .tables import read_tables
 from .text import decode, read_bytes
 
@@ -26,6 +26,8 @@ _PEER_COUNT = re.compile(
     re.IGNORECASE | re.MULTILINE,
 )
 _RUN_TOGETHER = re.compile(r"(?<=[\d.])(?=[-+])")
+_EMPTY_CELL = re.compile(rf'^""\n"?{NUMBER}"?$', re.IGNORECASE | re.MULTILINE)  # in a lone column
+_BINARY = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", np.lib.format.MAGIC_PREFIX)
 _OTHER_SUFFIXES = {".vt2": "velocities", ".dt2": "displacements"}
 
 
@@ -37,7 +39,11 @@ def read_accelerations(
     try:
         if other := _OTHER_SUFFIXES.get(path.suffix.lower()):
             raise InputError(f"a {path.suffix} file holds {other}; read the .AT2 file instead")
-        series = _peer_series(content) or _table_series(content)
+        text = "" if content.startswith(_BINARY) else decode(content, "it", words_matter=False)
+        if empty := _EMPTY_CELL.search(text):
+            line = text.count("\n", 0, empty.start()) + 1
+            raise InputError(f"line {line} lacks its value")
+        series = _peer_series(tidy(text), content) or _table_series(content)
         if series.header.is_acceleration() is False:
             raise InputError("its header speaks of velocity or displacement, not acceleration")
         return _in_si(series, given), _time_step(series, time_step)
@@ -45,11 +51,8 @@ def read_accelerations(
         raise InputError(f"{path}: {error}") from None
 
 
-def _peer_series(content: bytes) -> Series | None:
+def _peer_series(text: str, content: bytes) -> Series | None:
     """Read values that run along the lines, under a header that counts them."""
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", np.lib.format.MAGIC_PREFIX)):
-        return None
-    text = tidy(decode(content, "it", words_matter=False))
     if not (found := _PEER_COUNT.search(text[:10_000])):
         return None
     above, count = text[: found.end()].split("\n"), int(found["count"] or found["old_count"])
@@ -67,8 +70,8 @@ def _peer_series(content: bytes) -> Series | None:
             rows.append([float(word) for word in words])
     if len(rows) > 1 and all(len(row) == 2 for row in rows) and 2 * len(rows) != count:
         return _counted(_table_series(content), count)
-    header = Header(above)
-    step = as_float(found["old_step"]) if found["old_step"] else header.time_step()
+    header, old_step = Header(above), found["old_step"]
+    step = as_float(old_step) if old_step else Header(above[-1:]).time_step()
     return _counted(Series(np.array([v for row in rows for v in row]), header, step), count)
 
 
@@ -121,6 +124,6 @@ def _time_step(series: Series, given: float | None) -> float:
             "if it is in milliseconds, say so in the header, as in 'time (ms)'"
         )
     for other, source in ((given, "time_step="), (series.header.time_step(), "its header's")):
-        if other is not None and abs(other - step) > series.step_error + 1e-3 * step:
+        if other is not None and abs(other - step) > series.step_error + SAME_STEP * step:
             raise InputError(f"its time step is {step:g} s, not {source} {other:g}")
     return given or float(f"{step:.10g}")
