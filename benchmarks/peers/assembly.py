@@ -1,5 +1,6 @@
 """Sparse assembly on a grid of unit squares or cubes, with scikit-fem's mesh and element."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,23 @@ class Assembly:
     def matrix(self, stiffness: Array) -> Any:
         entries = np.outer(stiffness, self._k0).ravel()[self._kept]
         return scipy.sparse.csr_array((entries, self._places))
+
+    def lower_triangle(self, stiffness: Array) -> Any:
+        """Return it by columns, with the same pattern each time, for one sparse product."""
+        matrix, gather = self._lower
+        matrix.data = gather @ stiffness
+        return matrix
+
+    @cached_property
+    def _lower(self) -> tuple[Any, Any]:
+        (rows, columns), size = self._places, len(self.force)
+        below = rows >= columns
+        places = columns[below].astype(np.int64) * size + rows[below]
+        filled, slots = np.unique(places, return_inverse=True)
+        elements, entries = np.divmod(np.flatnonzero(self._kept)[below], self._k0.size)
+        gather = scipy.sparse.csr_array((self._k0.ravel()[entries], (slots, elements)))
+        pattern = (np.ones(len(filled)), (filled % size, filled // size))
+        return scipy.sparse.csc_matrix(pattern), gather
 
     def energies(self, solution: Array) -> Array:
         """Return each element's u' k0 u."""

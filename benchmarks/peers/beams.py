@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import scipy
+import threadpoolctl
 
 from rbdo_bench import Array
 from rbdo_bench.problems.l_beam import L_BEAM
@@ -48,6 +49,34 @@ def _times(domain: Domain, solvers: list[Solver], repeats: int) -> list[float]:
 def _direct(ordering: Any, peer: Assembly, stiffness: Array) -> Array:
     matrix = peer.matrix(stiffness).T  # symmetric, and SuperLU wants columns
     return np.asarray(scipy.sparse.linalg.spsolve(matrix, peer.force, permc_spec=ordering))
+
+
+def _cholmod(mode: str, ordering: str) -> Solver:
+    """Return a solver that orders and analyses the pattern once, in the untimed first call."""
+    from sksparse.cholmod import analyze
+
+    factor: Any = None
+
+    def solve(peer: Assembly, stiffness: Array) -> Array:
+        nonlocal factor
+        matrix = peer.lower_triangle(stiffness)
+        if factor is None:
+            factor = analyze(matrix, mode=mode, ordering_method=ordering)
+        factor.cholesky_inplace(matrix)
+        return np.asarray(factor(peer.force))
+
+    return solve
+
+
+def cholmod() -> Iterator[Comparison]:
+    """The plane beams get the best of all ways; the solid, where a way takes long, just one."""
+    ways = [(m, o) for m in ("supernodal", "simplicial") for o in ("amd", "metis", "nesdis")]
+    for beam in (MBB_BEAM, L_BEAM, L_BEAM_3D):
+        tried, repeats = ([("supernodal", "metis")], 1) if beam is L_BEAM_3D else (ways, 20)
+        solvers = [_cholmod(*way) for way in tried]
+        with threadpoolctl.threadpool_limits(1):  # CHOLMOD has only now brought its BLAS
+            ours, *peers = _times(beam.domain, solvers, repeats)
+        yield Comparison(f"a solve of `{beam.name}`", "CHOLMOD", ours, min(peers), 3)
 
 
 def plane() -> Iterator[Comparison]:
