@@ -33,6 +33,11 @@ SchedulerOption = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 ]
 TierOption = Annotated[str, typer.Option(help="What success means: strict, working or loose.")]
+RankingTier = Annotated[
+    str | None, typer.Option(help="Score the success rate in this tier: strict, working or loose.")
+]
+CostOption = Annotated[str, typer.Option(help="What counts as cost: calls, or distinct designs.")]
+ByOption = Annotated[str | None, typer.Option(help="Rank for each tag, size, problem or budget.")]
 SeedOption = Annotated[int, typer.Option("--seed", help="Seed of the random stream.")]
 VerifierCalls = Annotated[
     str, typer.Option(metavar="N", help="Cap on the verifier's own calls for one design.")

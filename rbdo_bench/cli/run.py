@@ -11,6 +11,7 @@ from ..studies.study import Study, specify
 from .options import JobsOption, SchedulerOption, count, default_jobs
 from .output import JsonFlag, print_json, warn
 from .playing import INTERRUPTED, played
+from .ranking import print_ranking
 from .summary import print_summary, warn_of_trouble
 
 
@@ -81,6 +82,15 @@ def run(
     return _show(study, rank_by, as_json, keys.get("out"))
 
 
+def _print_ranking(study: Study) -> None:
+    """A look at a part of a suite is ranked on that part, and titled so."""
+    due = sum(len(s["problems"]) * len(s["budget"]) * s["seeds"] for s in study.suites.values())
+    if len(study.runs) < due * study.runs["method"].nunique():
+        study = Study(study._records, study._problems, (), study._suites(as_played=True))
+    print()
+    print_ranking(study, study.ranking(), None, "calls")
+
+
 def _show(study: Study, rank_by: str, as_json: bool, out: Path | None) -> int:
     malformed = {r["problem"]: r["reason"] for r in study._records if r["malformed"]}
     if any(record["problem"] not in malformed for record in study._records):
@@ -88,10 +98,12 @@ def _show(study: Study, rank_by: str, as_json: bool, out: Path | None) -> int:
             summary = study.summary(rank_by).to_dict("records")
             print_json(
                 {"summary": summary, "runs": study.runs.to_dict("records")}
-                | ({"suites": study.suites} if study.suites else {})
+                | {"suites": study.suites, "ranking": study.ranking().to_dict("records")}
             )
         else:
             print_summary(study, rank_by)
+            if study.suites:
+                _print_ranking(study)
         warn_of_trouble(study)
         if out is not None:
             warn(f"stored in {out}")

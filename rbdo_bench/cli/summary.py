@@ -5,7 +5,7 @@ from typing import Any
 from ..storage.judges import mixed_judges
 from ..storage.references import beaten_references
 from ..studies.study import Study
-from .output import figure, print_paragraph, print_table, printable, warn
+from .output import figure, print_paragraph, print_table, warn
 
 _HEADER = (
     "problem",
@@ -58,8 +58,6 @@ def print_summary(study: Study, rank_by: str) -> None:
         print_paragraph(f"{mixed}.")
     if study.runs["instance"].nunique() > 1:
         print("Each repetition of a generated problem is another instance: read gap, not cost.")
-    for name, suite in study.suites.items():
-        print(printable(f"Suite {name}, version {suite['version']}."))
     for sentence in beaten_references(study._records):
         print_paragraph(sentence)
     gaps = {r["problem"]: r["gaps"] for r in study._records if r["gaps"] != [0.01, 0.05, 0.1]}

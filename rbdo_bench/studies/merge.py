@@ -39,6 +39,14 @@ def _opened(folder: Folder) -> Study:
     return study
 
 
+def _joined(first: Record, other: Record) -> Record:
+    """Describe a problem as the first folder does, with the runs that either planned."""
+    planned = {**other.get("planned", {}), **first.get("planned", {})}
+    for mode, axes in other.get("planned", {}).items():
+        planned[mode] = {axis: sorted({*axes[axis], *planned[mode][axis]}) for axis in axes}
+    return other | first | {"planned": planned}
+
+
 def merged(folders: Folder | Iterable[Folder]) -> Study:
     """Open stored studies as one, refusing runs that share a name but were made differently.
 
@@ -85,7 +93,8 @@ def merged(folders: Folder | Iterable[Folder]) -> Study:
             raise InputError(f"{folder} cannot be pooled with the others: {difference}")
         records += study._records
         suites |= study.suites
-        problems = {**study._problems, **problems}
+        for name, problem in study._problems.items():
+            problems[name] = _joined(problems.get(name, {}), problem)
         developed_here |= study._developed_here
     if uncompared:
         log.warning(

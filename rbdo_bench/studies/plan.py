@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -72,6 +73,20 @@ class Plan:
     methods: dict[str, Entrant]
     conditions: Conditions
     checkpoints: int
+
+    @cached_property
+    def axes(self) -> dict[str, dict[str, dict[str, list[int]]]]:
+        """Each problem's budgets and seeds in each mode, by which a ranking knows a missing run."""
+        found: dict[tuple[str, bool], tuple[set[int], set[int]]] = {}
+        for problem, _, seed, budget, black_box in self.tasks:
+            budgets, seeds = found.setdefault((problem, black_box), (set(), set()))
+            budgets.add(budget)
+            seeds.add(seed)
+        axes: dict[str, dict[str, dict[str, list[int]]]] = {name: {} for name in self.problems}
+        for (problem, black_box), (budgets, seeds) in found.items():
+            mode = "black_box" if black_box else "open"
+            axes[problem][mode] = {"budgets": sorted(budgets), "seeds": sorted(seeds)}
+        return axes
 
 
 def check_size(runs: int) -> None:

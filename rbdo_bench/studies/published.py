@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, unknown, whole_number
+from ..plugins.specs import get_problem
 from ..plugins.suite import Suite
 from ..storage.store import Store
 from .entrants import Entrants, Written
-from .study import specify
+from .merge import merged
+from .study import Study, specify
 
 _PACKAGE = "rbdo_bench.results"
 
@@ -66,6 +68,21 @@ def read_leaderboard() -> Leaderboard:
         for kind in ("parts", "supporting")
     )
     return Leaderboard(parts, index["developed_here"], supporting)
+
+
+def with_stored(parts: Sequence[Part], folders: Sequence[Path] = ()) -> Study:
+    """Open these parts and the user's folders as one study, the parts grouped by their suites."""
+    study = merged([*(part.folder for part in parts), *folders])
+    for part in parts:
+        names = list(Store(part.folder).problems())
+        # Runs made before there were suites have no tags, and no suite's conditions.
+        for name in names:
+            if "tags" not in study._problems[name]:
+                study._problems[name]["tags"] = get_problem(name).tags
+        if part.suite:
+            suite = study.suites.setdefault(part.suite, {"version": None, "problems": []})
+            suite["problems"] = list(dict.fromkeys([*suite["problems"], *names]))
+    return study
 
 
 def entry(

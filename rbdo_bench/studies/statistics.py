@@ -14,9 +14,9 @@ from ..arrays import Array
 from ..errors import unknown
 from ..scoring.tiers import TIERS
 from ..streams import stream
+from .scores import ALPHA, BEST, UNTOLD, WORSE, pairs
 from .tables import DIED, ENTRANT, SUCCESS_COLUMNS
 
-ALPHA = 0.05
 RESAMPLES = 2000
 _DRAWS_AT_ONCE = 1_000_000
 _CONTEST = ENTRANT[:-1]
@@ -118,18 +118,38 @@ def intervals(runs: pd.DataFrame, tier: str = "strict") -> pd.DataFrame:
         best = min(rows, key=lambda row: (row.expected_calls, -row.rate))
         for row in rows:
             tied[row.Index] = best.successes > 0 and _tied(row, best)
-    return table.assign(tied_with_best=tied)
+    return table.assign(tied_with_best=tied, versus_best=_versus_best(table, _played(runs, tier)))
+
+
+def _versus_best(table: pd.DataFrame, played: pd.DataFrame) -> list[str]:
+    """Compare runs by Mann and Whitney's test on their calls, a failure being worse than any."""
+    calls = played["calls"].where(played["success"], np.inf).to_numpy()
+    samples = np.split(calls, np.cumsum(table["runs"].to_numpy(int))[:-1])
+    verdicts = [UNTOLD] * len(table)
+    for rows in _contests(table):
+        best = min(rows, key=lambda row: (row.expected_calls, -row.rate))
+        alpha, leader = ALPHA / pairs(len(rows)), samples[best.Index]
+        for row in rows if best.successes else ():
+            own = samples[row.Index]
+            if row is best:
+                verdicts[row.Index] = BEST
+            # No test can be surer than the number of ways to split the runs allows.
+            elif math.comb(len(own) + len(leader), len(own)) > 2 / alpha:
+                ranks = scipy.stats.rankdata(np.r_[leader, own])
+                test = scipy.stats.mannwhitneyu(*np.split(ranks, [len(leader)]), alternative="less")
+                verdicts[row.Index] = WORSE if test.pvalue < alpha / 2 else UNTOLD
+    return verdicts
 
 
 def ties(runs: pd.DataFrame, tier: str = "strict") -> pd.DataFrame:
     """Return each pair of methods that cannot be told apart, once, in alphabetical order."""
-    pairs = [
+    tied = [
         (a.problem, a.black_box, a.budget, a.method, b.method)
         for rows in _contests(_with_limits(runs, tier))
         for a, b in combinations(rows, 2)
         if _tied(a, b)
     ]
-    return pd.DataFrame(pairs, columns=[*ENTRANT, "other"])
+    return pd.DataFrame(tied, columns=[*ENTRANT, "other"])
 
 
 def over_ladder(runs: pd.DataFrame, tier: str) -> pd.DataFrame:

@@ -78,6 +78,49 @@ class Study:
             raise unknown("rank_by", rank_by, COUNTS)
         return summary_table(self.runs, rank_by)
 
+    def ranking(
+        self,
+        tier: str | None = None,
+        cost: str = "calls",
+        *,
+        by: str | None = None,
+        as_played: bool = False,
+    ) -> "pd.DataFrame":
+        """Return a row per method, best first: its `score` from 0 to 1, between `low` and `high`.
+
+        The score is the mean credit over the problems, budgets and repetitions that are due. A run
+        earns a third for each tier's cost limit that it meets, and nothing unless it is safe in the
+        strict tier; nor does one that was skipped, crashed or is missing. Each suite, the problems
+        outside any, and the black-box runs are ranked apart.
+
+        Parameters
+        ----------
+        tier
+            Score the success rate in this tier in place of the credit.
+        cost
+            "calls", or "designs" for a ladder of distinct designs at the largest budget.
+        by
+            Rank apart for each "tag", "size", "problem" or "budget".
+        as_played
+            Count the runs that the study planned, not those that its suites prescribe.
+        """
+        from .ranking import ranking
+
+        return ranking(self.runs, self._problems, self._suites(as_played), tier, cost, by)
+
+    def _suites(self, as_played: bool) -> dict[str, Record]:
+        if not as_played:
+            return self.suites
+        return {n: {"version": None, "problems": s["problems"]} for n, s in self.suites.items()}
+
+    def _title_of(self, suite: str) -> str:
+        if not suite:
+            return "Other problems" if self.suites else "All problems"
+        version = self.suites[suite]["version"]
+        return f"Suite {suite}, " + (
+            "as far as played" if version is None else f"version {version}"
+        )
+
     def rescore(
         self,
         problems: ProblemSpec | Iterable[ProblemSpec] = (),
@@ -225,6 +268,8 @@ def play(keys: Mapping[str, Any], progress: Callable[[int, int], None]) -> Study
     checkpoints = keys.get("checkpoints", 1 if out is None else MOST_CHECKPOINTS)
     planned = plan(keys["grids"], conditions, checkpoint_count(checkpoints))
     described = {name: problem_record(each.built) for name, each in planned.problems.items()}
+    for name, problem in described.items():
+        problem["planned"] = planned.axes[name]
     suites = _described(keys["suite"], planned) if "suite" in keys else {}
     with contextlib.ExitStack() as stack:
         store, records = None, []

@@ -31,12 +31,15 @@ def _judgement(record: Record, best: float | None) -> dict[str, Any]:
     reference = record["reference"] or {"cost": best, "kind": BEST_IN_STUDY}
     against, score = reference["cost"], record["score"]
     success: Sequence[bool | None] = (None, None, None)
-    gap, verdict = np.nan, ""
+    gap, verdict, credit = np.nan, "", 0.0
     if score:
         if against is not None:
             low, high = score["cost_range"]
             limits = (-np.inf if low is None else low, np.inf if high is None else high)
             success = tiers.successes(score["safe"], limits, against, record["gaps"])
+            strictly = [score["safe"][0]] * len(tiers.TIERS)
+            earned = tiers.successes(strictly, limits, against, record["gaps"])
+            credit = sum(map(bool, earned)) / len(earned)
             gap = tiers.relative_gap(score["cost"], against)
         judged = against is not None
         verdict = tiers.verdict(success[0], score["safe"][0], score["constraints_met"], judged)
@@ -53,6 +56,7 @@ def _judgement(record: Record, best: float | None) -> dict[str, Any]:
         "target_pf": _governing(record, "target_pf", np.nan),
         "reference_cost": against,
         "reference_kind": reference["kind"],
+        "credit": credit,
     }
 
 
