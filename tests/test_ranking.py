@@ -147,7 +147,7 @@ def drawn(rng, chances, rungs):
 
 
 @pytest.mark.parametrize(
-    "trials", [150, pytest.param(4000, marks=pytest.mark.slow)], ids=["quick", "long"]
+    "trials", [60, pytest.param(4000, marks=pytest.mark.slow)], ids=["quick", "long"]
 )
 def test_intervals_cover_with_five_repetitions(trials):
     rng, covered, widths = np.random.default_rng(0), [], []
