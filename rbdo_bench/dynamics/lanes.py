@@ -1,148 +1,159 @@
-"""A numba type that holds one number for each of several samples, and computes like a float.
+"""Arithmetic that writes machine code: a `Lanes` stands for one number of each of a few samples.
 
-The compiler does not vectorize a loop that updates two masses, since they might be one, so the
-vectors are explicit; LLVM splits them to fit the processor. Every sample takes the same
-instructions, whatever batch it is in.
+Running ordinary Python on them writes down its operations as LLVM's vector instructions, with every
+Python loop unrolled. Each sample takes the same instructions, whatever batch it is in.
 """
 
-# mypy: allow-untyped-decorators, allow-subclassing-any, allow-untyped-calls
-
-import math
-import operator
-import zlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
-from numba import types
 from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model
 
-LANES = 16  # enough independent work to hide an instruction's latency; more only spill registers
-Lanes: TypeAlias = float  # to a type checker
-
-_FLOATS, _BITS = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.IntType(64), LANES)
-
-
-class _Vector(types.Type):
-    """The numba type of `Lanes`."""
-
-
-# A kernel that uses only operators names nothing here, so its cache learns of an edit by this name.
-_VECTOR = _Vector(f"lanes_{zlib.crc32(Path(__file__).read_bytes())}")
-register_model(_Vector)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
-
-
-@lower_cast(types.Number, _Vector)
-def _spread(context: Any, builder: Any, kind: Any, _: Any, number: Any) -> Any:
-    number = context.cast(builder, number, kind, types.float64)
-    first = builder.insert_element(ir.Constant(_FLOATS, None), number, ir.IntType(32)(0))
-    zeros = ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
-    return builder.shuffle_vector(first, first, zeros)
-
-
-def _define(function: Callable[..., Any], arity: int, emit: Callable[..., Any]) -> None:
-    """Let `function` take lanes, and numbers beside them; `emit(builder, *vectors)` is its code."""
-
-    @infer_global(function)
-    class Template(AbstractTemplate):
-        def generic(self, given: Any, _: Any) -> Any:
-            numeric = all(isinstance(kind, _Vector | types.Number) for kind in given)
-            fits = len(given) == arity and numeric and _VECTOR in given
-            return _VECTOR(*[_VECTOR] * arity) if fits else None
-
-    lower_builtin(function, *[_Vector] * arity)(lambda _, builder, __, xs: emit(builder, *xs))
-
-
-def _llvm(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, *vectors: Any) -> Any:
-        kind = ir.FunctionType(_FLOATS, [_FLOATS] * len(vectors))
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
-        return builder.call(function, vectors)
-
-    return emit
-
-
-def if_above(left: Lanes, right: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
-    return then if left > right else otherwise
-
-
-def binade(x: Lanes) -> Lanes:
-    """Return the whole part of log2(x), for x > 0."""
-    return math.frexp(x)[1] - 1
-
-
-def nearest(x: Lanes) -> Lanes:
-    return round(x)
-
-
-def two_to(whole: Lanes) -> Lanes:
-    return math.ldexp(1.0, round(whole))
-
+Operand: TypeAlias = "Lanes | float"
 
 # Adding this to a number leaves its nearest integer in the lowest bits. AVX2 has no conversions.
 _ROUNDER = 1.5 * 2.0**52
 _EXPONENT_BIAS, _MANTISSA_BITS = 1023, 52
 
 
-def _if_above(builder: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", left, right), then, otherwise)
+class Lanes:
+    """The vector `value` of the function that `builder` is writing."""
+
+    def __init__(self, builder: Any, value: Any) -> None:
+        self.builder, self.value = builder, value
+
+    def _vector(self, other: Operand) -> Any:
+        return other.value if isinstance(other, Lanes) else self.value.type(float(other))
+
+    def _do(self, instruction: str, *operands: Operand) -> "Lanes":
+        return Lanes(self.builder, getattr(self.builder, instruction)(*map(self._vector, operands)))
+
+    def __add__(self, other: Operand) -> "Lanes":
+        return self if other == 0 else self._do("fadd", self, other)
+
+    def __sub__(self, other: Operand) -> "Lanes":
+        return self if other == 0 else self._do("fsub", self, other)
+
+    def __rsub__(self, other: float) -> "Lanes":
+        return -self if other == 0 else self._do("fsub", other, self)
+
+    def __mul__(self, other: Operand) -> "Lanes":
+        return self._do("fmul", self, other)
+
+    def __truediv__(self, other: Operand) -> "Lanes":
+        return self._do("fdiv", self, other)
+
+    def __neg__(self) -> "Lanes":
+        return self._do("fneg", self)
+
+    def __abs__(self) -> "Lanes":
+        return self.call("fabs")
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def call(self, name: str, *others: Operand) -> "Lanes":
+        """Return one of LLVM's own functions of this and `others`, such as sqrt or copysign."""
+        kind, vectors = self.value.type, list(map(self._vector, (self, *others)))
+        signature, name = ir.FunctionType(kind, [kind] * len(vectors)), f"{name}.v{kind.count}f64"
+        function = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.{name}")
+        return Lanes(self.builder, self.builder.call(function, vectors))
+
+    def if_above(self, level: Operand, then: Operand, otherwise: Operand) -> "Lanes":
+        above = self.builder.fcmp_ordered(">", self.value, self._vector(level))
+        return Lanes(
+            self.builder, self.builder.select(above, *map(self._vector, (then, otherwise)))
+        )
+
+    def at_least(self, other: Operand) -> "Lanes":
+        """Return the larger of the two, and `other` if either is NaN."""
+        return self.if_above(other, self, other)
+
+    def at_most(self, other: Operand) -> "Lanes":
+        return Lanes(self.builder, self._vector(other)).if_above(self, self, other)
+
+    def sign(self) -> "Lanes":
+        """Return 1 or -1, also for zero."""
+        return Lanes(self.builder, self._vector(1)).call("copysign", self)
+
+    def any_positive(self) -> Any:
+        """Return the condition that some lane is above zero, for the builder's `if_then`."""
+        mask = ir.IntType(self.value.type.count)
+        above = self.builder.fcmp_ordered(">", self.value, self._vector(0))
+        return self.builder.icmp_unsigned("!=", self.builder.bitcast(above, mask), mask(0))
+
+    def binade(self) -> "Lanes":
+        """Return the whole part of the base-2 logarithm of positive numbers, and -1023 for 0."""
+        builder, bits = self.builder, self._bits()
+        biased = builder.lshr(bits, bits.type(_MANTISSA_BITS))
+        lowest = builder.or_(biased, bits.type(int(np.float64(_ROUNDER).view(np.int64))))
+        return Lanes(builder, builder.bitcast(lowest, self.value.type)) - (
+            _ROUNDER + _EXPONENT_BIAS
+        )
+
+    def two_to(self) -> "Lanes":
+        """Return 2 to the power of these whole numbers."""
+        bits = (self + (_ROUNDER + _EXPONENT_BIAS))._bits()
+        shifted = self.builder.shl(bits, bits.type(_MANTISSA_BITS))
+        return Lanes(self.builder, self.builder.bitcast(shifted, self.value.type))
+
+    def _bits(self) -> Any:
+        return self.builder.bitcast(
+            self.value, ir.VectorType(ir.IntType(64), self.value.type.count)
+        )
 
 
-def _binade(builder: Any, x: Any) -> Any:
-    biased = builder.lshr(builder.bitcast(x, _BITS), _BITS(_MANTISSA_BITS))
-    lowest = builder.or_(biased, _BITS(int(np.float64(_ROUNDER).view(np.int64))))
-    return builder.fsub(builder.bitcast(lowest, _FLOATS), _FLOATS(_ROUNDER + _EXPONENT_BIAS))
+def gathered(builder: Any, numbers: list[Any]) -> Lanes:
+    """Return the lanes that hold these scalars."""
+    vector = ir.VectorType(ir.DoubleType(), len(numbers))(None)
+    for lane, number in enumerate(numbers):
+        vector = builder.insert_element(vector, number, ir.IntType(32)(lane))
+    return Lanes(builder, vector)
 
 
-def _two_to(builder: Any, whole: Any) -> Any:
-    lowest = builder.bitcast(builder.fadd(whole, _FLOATS(_ROUNDER + _EXPONENT_BIAS)), _BITS)
-    return builder.bitcast(builder.shl(lowest, _BITS(_MANTISSA_BITS)), _FLOATS)
+class Rows:
+    """Memory at `start` as rows of `width` numbers, to be read and written as `Lanes`."""
+
+    def __init__(self, builder: Any, width: int, start: Any, first: int = 0) -> None:
+        self.builder, self.width, self.start, self.first = builder, width, start, first
+
+    @classmethod
+    def zeros(cls, builder: Any, width: int, count: int) -> "Rows":
+        """Return local variables, which the compiler keeps in registers as far as they go."""
+        kind = ir.ArrayType(ir.VectorType(ir.DoubleType(), width), count)
+        rows = cls(builder, width, cgutils.alloca_once(builder, kind))
+        for row in range(count):
+            rows[row] = 0.0
+        return rows
+
+    def after(self, count: int) -> "Rows":
+        return Rows(self.builder, self.width, self.start, self.first + count)
+
+    def address(self, row: int) -> Any:
+        vector = ir.VectorType(ir.DoubleType(), self.width)
+        start = self.builder.bitcast(self.start, vector.as_pointer())
+        return self.builder.gep(start, [ir.IntType(64)(self.first + row)], inbounds=True)
+
+    def __getitem__(self, row: int) -> Lanes:
+        return Lanes(self.builder, self.builder.load(self.address(row), align=8))
+
+    def __setitem__(self, row: int, value: Operand) -> None:
+        address = self.address(row)
+        vector = value.value if isinstance(value, Lanes) else address.type.pointee(value)
+        self.builder.store(vector, address, align=8)
 
 
-_define(operator.add, 2, ir.IRBuilder.fadd)
-_define(operator.sub, 2, ir.IRBuilder.fsub)
-_define(operator.mul, 2, ir.IRBuilder.fmul)
-_define(operator.truediv, 2, ir.IRBuilder.fdiv)
-_define(operator.neg, 1, ir.IRBuilder.fneg)
-_define(abs, 1, _llvm("fabs"))
-_define(math.sqrt, 1, _llvm("sqrt"))
-_define(math.copysign, 2, _llvm("copysign"))
-# With a NaN, these give their second argument.
-_define(max, 2, lambda builder, a, b: _if_above(builder, a, b, a, b))
-_define(min, 2, lambda builder, a, b: _if_above(builder, b, a, a, b))
-_define(if_above, 4, _if_above)
-_define(nearest, 1, _llvm("rint"))
-_define(binade, 1, _binade)
-_define(two_to, 1, _two_to)
-
-
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    kind = signature.args[0]
-    array = context.make_array(kind)(context, builder, arguments[0])
-    index = [*arguments[1:3], context.get_constant(types.intp, 0)]
-    first = cgutils.get_item_pointer(context, builder, kind, array, index)
-    return builder.bitcast(first, _FLOATS.as_pointer())
-
-
-@intrinsic
-def load(typing: Any, array: Any, item: Any, row: Any) -> Any:
-    """Return `array[item, row, :]`."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=8)
-
-    return _VECTOR(array, types.intp, types.intp), emit
-
-
-@intrinsic
-def store(typing: Any, array: Any, item: Any, row: Any, value: Any) -> Any:
-    """Set `array[item, row, :]`."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[3], _address(context, builder, signature, arguments), align=8)
-
-    return types.void(array, types.intp, types.intp, _VECTOR), emit
+def call_shared(write: Callable[..., None], *given: Rows) -> None:
+    """Do `write(*given)`, but through a function whose code is written down only once."""
+    builder, width = given[0].builder, given[0].width
+    addresses = [rows.address(0) for rows in given]
+    signature = ir.FunctionType(ir.VoidType(), [address.type for address in addresses])
+    function = cgutils.get_or_insert_function(builder.module, signature, write.__name__)
+    if function.is_declaration:
+        function.linkage = "internal"
+        function.attributes.add("noinline")
+        inner = ir.IRBuilder(function.append_basic_block())
+        write(*(Rows(inner, width, start) for start in function.args))
+        inner.ret_void()
+    builder.call(function, addresses)

@@ -1,154 +1,191 @@
-"""Central differences for any structure, with samples side by side.
+"""Central differences, compiled for one layout of masses and links, with samples side by side.
 
 A sub-step moves the masses under the forces that they carry, then finds each link's new force.
-Dashpots see the velocity extrapolated to the new time. A damper's stroke is implicit (the backward
-difference of second order), so any size is stable. All of it is of second order.
+Dashpots see the velocity extrapolated to the new time. All of it is of second order. Only the
+layout is compiled in, never a property.
 """
 
-# mypy: no-warn-return-any
+# mypy: allow-untyped-decorators, allow-subclassing-any, allow-untyped-calls
 
-import math
+import functools
+import hashlib
+import itertools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
-import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from ..arrays import Array
 from ..compiled import kernel
-from .force_laws import bouc_wen, brace_share, log2
-from .lanes import LANES, Lanes, if_above, load, store
-from .tables import BILINEAR, CONSTANTS, CONTACT, DAMPER, SPRING
+from . import force_laws
+from .lanes import Lanes, Operand, Rows, call_shared, gathered
+from .tables import BILINEAR, BOUC_WEN, CONSTANTS, CONTACT, DAMPER, Joint
 
-# What is kept of a mass, and of a link after its constants. Node 0 is the ground.
-MOBILITY, POSITION, MIDSTEP_VELOCITY, VELOCITY, LOAD, PEAK_POSITION, PEAK_ACCELERATION = range(7)
-FORCE, MEMORY, EARLIER, PEAK_DEFORMATION, PEAK_FORCE = range(CONSTANTS, CONSTANTS + 5)
+LANES = 8  # samples at a time: fewer wait on each instruction, and more spill the registers
+_SOURCES = ("stepping.py", "force_laws.py", "lanes.py", "tables.py")
 
 
-@kernel
-def integrate(
-    joints: Array,
-    mobilities: Array,
-    constants: Array,
-    ground: Array,
-    h: float,
-    substeps: int,
-    peaks: Array,
-    depths: Array,
-    states: Array,
-) -> None:
-    """Fill `peaks`, the contacts' `depths` and, unless it is empty, `states`.
+class _Motion:
+    """The state of a structure, and the code that advances and reads it.
 
-    `ground` and the properties have an entry per sample, or one for all.
+    `numbers` has a row for each mass's mobility, then `CONSTANTS` for each link.
     """
-    masses, links, samples = len(mobilities) - 1, len(joints), peaks.shape[1]
-    node = np.empty((1 + masses, PEAK_ACCELERATION + 1, LANES))
-    link = np.empty((links, PEAK_FORCE + 1, LANES))
-    shaking = np.empty((1, 2, LANES))  # at the start and the end of a step
-    rows = np.empty(LANES, np.uintp)
 
-    def across(j: int, row: int) -> Lanes:
-        return load(node, joints[j, 2], row) - load(node, joints[j, 1], row)
+    def __init__(self, masses: int, joints: tuple[Joint, ...], numbers: Rows, h: Lanes) -> None:
+        zeros = functools.partial(Rows.zeros, h.builder, LANES)
+        self.masses, self.joints, self.numbers, self.h = range(masses), joints, numbers, h
+        self.position, self.midstep_velocity, self.acceleration = (zeros(masses) for _ in range(3))
+        self.memories, self.forces = (
+            [zeros(force_laws.MEMORY_ROWS) for _ in joints],
+            zeros(len(joints)),
+        )
 
-    def move(m: int, base: Lanes) -> None:
-        gain = h * (load(node, m, LOAD) * load(node, m, MOBILITY) - base)
-        velocity = load(node, m, MIDSTEP_VELOCITY) + gain
-        store(node, m, MIDSTEP_VELOCITY, velocity)
-        store(node, m, VELOCITY, velocity + 0.5 * gain)
-        store(node, m, POSITION, load(node, m, POSITION) + h * velocity)
-        store(node, m, LOAD, 0.0)
+    def start_step(self) -> None:
+        for joint, memory in zip(self.joints, self.memories, strict=True):
+            if joint.kind == CONTACT:
+                memory[1] = 0.0
 
-    def spring(j: int, deformation: Lanes) -> Lanes:
-        return load(link, j, 0) * deformation + load(link, j, 1) * across(j, VELOCITY)
+    def substep(self, ground: Lanes) -> None:
+        # Node 0 is the ground.
+        speeds: list[Operand] = [0.0]
+        for m in self.masses:
+            relative = self.acceleration[m] - ground
+            self.midstep_velocity[m] += self.h * relative
+            self.position[m] += self.h * self.midstep_velocity[m]
+            speeds.append(self.midstep_velocity[m] + 0.5 * self.h * relative)
+        self._solve_dampers()
+        loads: list[Operand] = [0.0] * len(speeds)
+        for j, joint in enumerate(self.joints):
+            force = self._force(j, speeds[joint.second] - speeds[joint.first])
+            self.forces[j] = self.memories[j][1] if joint.kind == CONTACT else force
+            loads[joint.first] += force
+            loads[joint.second] -= force
+        for m in self.masses:
+            self.acceleration[m] = self.numbers[m] * loads[1 + m]
 
-    def yielding(j: int, deformation: Lanes) -> Lanes:
-        z, move = load(link, j, MEMORY), load(link, j, 3) * (deformation - load(link, j, EARLIER))
-        z = min(max(z + move, -1.0), 1.0) if joints[j, 0] == BILINEAR else bouc_wen(z, move)
-        store(link, j, MEMORY, z)
-        store(link, j, EARLIER, deformation)
-        return spring(j, deformation) + load(link, j, 2) * z
+    def _deformation(self, joint: Joint) -> Any:
+        first, second = (self.position[n - 1] if n else 0.0 for n in (joint.first, joint.second))
+        return second - first
 
-    def damper(j: int, deformation: Lanes) -> Lanes:
-        # The brace takes a share of the stretch beyond the extrapolated stroke, the fluid the rest.
-        stroke, power = load(link, j, MEMORY), load(link, j, 2)
-        stretch = deformation - stroke - (stroke - load(link, j, EARLIER)) * (1 / 3)
-        level = load(link, j, 1) + (power - 1) * log2(abs(stretch))
-        elastic = stretch * brace_share(level, power, load(link, j, 3))
-        store(link, j, EARLIER, stroke)
-        store(link, j, MEMORY, deformation - elastic)
-        return load(link, j, 0) * elastic
+    def _constants(self, j: int) -> Rows:
+        return self.numbers.after(len(self.masses) + CONSTANTS * j)
 
-    def contact(j: int, deformation: Lanes) -> Lanes:
-        side = if_above(deformation * load(link, j, 4), 0.0, 1.0, -1.0)
-        depth = max(side * deformation - load(link, j, 2), 0.0)
-        store(link, j, MEMORY, max(load(link, j, MEMORY), depth))
-        elastic = load(link, j, 0) * depth * if_above(load(link, j, 3), 0.0, math.sqrt(depth), 1.0)
-        return side * elastic * max(1 + load(link, j, 1) * side * across(j, VELOCITY), 0.0)
+    def _solve_dampers(self) -> None:
+        """Take all dampers through each short stage in turn: one long chain stalls a processor."""
+        dampers = [j for j, joint in enumerate(self.joints) if joint.kind == DAMPER]
+        for j in dampers:
+            self.memories[j][force_laws.DEFORMATION] = self._deformation(self.joints[j])
+        for stage, j in itertools.product(force_laws.DAMPER_STAGES, dampers):
+            call_shared(stage, self._constants(j), self.memories[j])
 
-    def carry(j: int, substep: int) -> None:
-        kind, a, b, deformation = joints[j, 0], joints[j, 1], joints[j, 2], across(j, POSITION)
-        if kind == SPRING:
-            force = shown = spring(j, deformation)
-        elif kind == DAMPER:
-            force = shown = damper(j, deformation)
-        elif kind == CONTACT:
-            force, held = contact(j, deformation), load(link, j, FORCE)
-            shown = if_above(abs(held), abs(force), held, force) if substep else force
-        else:
-            force = shown = yielding(j, deformation)
-        store(link, j, FORCE, shown)
-        if a:
-            store(node, a, LOAD, load(node, a, LOAD) + force)
-        store(node, b, LOAD, load(node, b, LOAD) - force)
+    def _force(self, j: int, rate: Any) -> Lanes:
+        joint, memory = self.joints[j], self.memories[j]
+        c, d = self._constants(j), self._deformation(joint)
+        if joint.kind in (BOUC_WEN, BILINEAR):
+            return force_laws.yielding(c, memory, d, rate, smooth=joint.kind == BOUC_WEN)
+        if joint.kind == DAMPER:
+            return memory[force_laws.FORCE]
+        if joint.kind == CONTACT:
+            return force_laws.contact(
+                c, memory, d, rate, hertz=joint.hertz, two_sided=joint.two_sided
+            )
+        return force_laws.spring(c, d, rate)
 
-    def keep_peak(table: Array, item: int, row: int, value: Lanes) -> None:
-        store(table, item, row, max(load(table, item, row), abs(value)))
+    def watched(self) -> list[Lanes]:
+        """Return what has peaks, in the order of `Peaks`."""
+        of_masses = [rows[m] for rows in (self.position, self.acceleration) for m in self.masses]
+        forces = [self.forces[j] for j in range(len(self.joints))]
+        return [*of_masses, *map(self._deformation, self.joints), *forces]
 
-    def record(sample: int, step: int, i: int) -> None:
-        for m in range(masses):
-            absolute = node[1 + m, LOAD, i] * node[1 + m, MOBILITY, i]
-            velocity = node[1 + m, MIDSTEP_VELOCITY, i] + h / 2 * (absolute - shaking[0, 1, i])
-            states[sample, step, m] = node[1 + m, POSITION, i]
-            states[sample, step, masses + m] = velocity
-            states[sample, step, 2 * masses + m] = absolute
-        for j in range(links):
-            states[sample, step, 3 * masses + j] = link[j, FORCE, i]
+    def channels(self, ground: Lanes) -> list[Lanes]:
+        """Return the state, in the order of `Structure.states`."""
+        return [
+            *(self.position[m] for m in self.masses),
+            *(
+                self.midstep_velocity[m] + 0.5 * self.h * (self.acceleration[m] - ground)
+                for m in self.masses
+            ),
+            *(self.acceleration[m] for m in self.masses),
+            *(self.forces[j] for j in range(len(self.joints))),
+        ]
 
-    for first in range(0, samples, LANES):
-        width = min(LANES, samples - first)
-        node.fill(0.0)
-        link.fill(0.0)
-        shaking.fill(0.0)
-        for i in range(LANES):  # spare lanes repeat the last sample
-            rows[i] = min(first + i, len(ground) - 1)
-            column = min(first + i, mobilities.shape[1] - 1)
-            for m in range(1 + masses):
-                node[m, MOBILITY, i] = mobilities[m, column]
-            for j in range(links):
-                for row in range(CONSTANTS):
-                    link[j, row, i] = constants[j, row, column]
-        for step in range(ground.shape[1]):
-            store(shaking, 0, 0, load(shaking, 0, 1))
-            for i in range(LANES):
-                shaking[0, 1, i] = ground[rows[i], step]
-            for substep in range(substeps):
-                base = load(shaking, 0, 0)
-                if substep:
-                    base = base + substep / substeps * (load(shaking, 0, 1) - base)
-                for m in range(1, 1 + masses):
-                    move(m, base)
-                for j in range(links):
-                    carry(j, substep)
-            for m in range(1, 1 + masses):
-                keep_peak(node, m, PEAK_POSITION, load(node, m, POSITION))
-                keep_peak(node, m, PEAK_ACCELERATION, load(node, m, LOAD) * load(node, m, MOBILITY))
-            for j in range(links):
-                keep_peak(link, j, PEAK_DEFORMATION, across(j, POSITION))
-                keep_peak(link, j, PEAK_FORCE, load(link, j, FORCE))
-            for i in range(width if len(states) else 0):
-                record(first + i, step + 1, i)
-        for i in range(width):
-            for m in range(masses):
-                peaks[m, first + i] = node[1 + m, PEAK_POSITION, i]
-                peaks[masses + m, first + i] = node[1 + m, PEAK_ACCELERATION, i]
-            for j in range(links):
-                peaks[2 * masses + j, first + i] = link[j, PEAK_DEFORMATION, i]
-                peaks[2 * masses + links + j, first + i] = link[j, PEAK_FORCE, i]
-                depths[j, first + i] = link[j, MEMORY, i]
+
+class _Program(types.Type):
+    """Writes the kernel. It is a type because the cache of kernels knows a type by its name."""
+
+    def __init__(self, masses: int, joints: tuple[Joint, ...]) -> None:
+        self.masses, self.joints = masses, joints
+        source = b"".join(Path(__file__).with_name(name).read_bytes() for name in _SOURCES)
+        super().__init__(f"{masses} {joints} {hashlib.sha256(source).hexdigest()}")
+
+    def write(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        numbers, ground, results, states = (
+            context.make_array(kind)(context, builder, value)
+            for kind, value in zip(signature.args[:4], arguments[:4], strict=True)
+        )
+        substeps, whole = arguments[5], cgutils.intp_t
+
+        def spread(number: Any) -> Lanes:
+            return gathered(builder, [number] * LANES)
+
+        def counted(index: Any) -> Lanes:
+            return spread(context.cast(builder, index, types.intp, types.float64))
+
+        given, kept = Rows(builder, LANES, numbers.data), Rows(builder, LANES, results.data)
+        motion = _Motion(self.masses, self.joints, given, spread(arguments[4]))
+        samples, steps = cgutils.unpack_tuple(builder, ground.shape)
+        # Lanes beyond the ground's samples repeat its first.
+        starts = [
+            builder.select(
+                builder.icmp_signed("<", lane, samples), builder.mul(lane, steps), whole(0)
+            )
+            for lane in map(whole, range(LANES))
+        ]
+        shaking = Rows.zeros(builder, LANES, 1)
+        share = counted(whole(1)) / counted(substeps)
+        with cgutils.for_range(builder, steps) as step:
+            places = [builder.gep(ground.data, [builder.add(at, step.index)]) for at in starts]
+            end = gathered(builder, list(map(builder.load, places)))
+            rise = (end - shaking[0]) * share
+            motion.start_step()
+            with cgutils.for_range(builder, substeps):
+                motion.substep(shaking[0])
+                shaking[0] += rise
+            shaking[0] = end
+            for row, value in enumerate(watched := motion.watched()):
+                # The outer abs keeps LLVM from making this a masked store, which is slow on AMD.
+                kept[row] = abs(kept[row].at_least(abs(value)))
+            with builder.if_then(builder.icmp_signed(">", states.nitems, whole(0)), likely=False):
+                channels = motion.channels(end)
+                skipped = builder.mul(step.index, whole(len(channels) * LANES))
+                record = Rows(builder, LANES, builder.gep(states.data, [skipped]))
+                for row, value in enumerate(channels):
+                    record[row] = value
+        for j, memory in enumerate(motion.memories):
+            kept[len(watched) + j] = memory[0]
+
+
+@functools.cache
+def stepper(masses: int, joints: tuple[Joint, ...]) -> Callable[..., None]:
+    """Return `integrate(numbers, ground, results, states, h, substeps)` for `LANES` samples.
+
+    `ground` is (at most LANES, steps); the other arrays have LANES on their last axis. `results`,
+    zero at first, gets the peaks and then each link's depth of penetration. `states` gets
+    (steps, channels) unless it is empty.
+    """
+    program = _Program(masses, joints)
+
+    @intrinsic
+    def written(typing: Any, a: Any, b: Any, c: Any, d: Any, h: Any, substeps: Any) -> Any:
+        return types.void(a, b, c, d, types.float64, types.intp), program.write
+
+    @kernel
+    def integrate(
+        numbers: Array, ground: Array, results: Array, states: Array, h: float, substeps: int
+    ) -> None:
+        written(numbers, ground, results, states, h, substeps)
+
+    return integrate

@@ -10,7 +10,9 @@ import numpy as np
 from ..arrays import Array, as_floats
 from ..errors import InputError
 from .links import GROUND, Link, Property
-from .tables import CONTACT, KINDS, tabulate
+from .tables import CONTACT, KINDS, Tables, tabulate
+
+_DOUBLINGS = 30  # of the sub-steps, in search of a stable number: beyond any use
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,7 @@ class Structure:
     """Masses that move along one line, joined to each other and to the ground.
 
     A mass, and any property of a link, is a number or an array with an entry for each sample.
+    The first analysis of a new layout of links compiles it, and keeps it in the user's cache.
 
     Parameters
     ----------
@@ -121,8 +124,6 @@ class Structure:
     def _shake(
         self, ground: Array, time_step: float, substeps: int, *, recording: bool
     ) -> tuple[Array, Array]:
-        from .stepping import integrate  # numba is slow to import
-
         ground = _checked_motion(ground, time_step, substeps)
         h = float(time_step / substeps)
         tables = tabulate(list(self.masses), self.links, h)
@@ -135,13 +136,11 @@ class Structure:
                 f"a sub-step of {h:.3g} s is unstable for so stiff or so damped a structure: "
                 f"use substeps={self._stable_substeps(time_step, substeps)} or more"
             )
-        samples, masses, links = max(counts, default=1), len(self.masses), len(self.links)
-        peaks, depths = np.empty((2 * masses + 2 * links, samples)), np.empty((links, samples))
-        states = np.zeros((samples * recording, ground.shape[1] + 1, 3 * masses + links))
-        structure = tables.joints, tables.mobilities, tables.constants
-        integrate(*structure, ground, h, int(substeps), peaks, depths, states)
+        samples = max(counts, default=1)
+        results, states = _integrate(tables, ground, samples, h, int(substeps), recording=recording)
+        peaks, depths = np.split(results, [-len(self.links)])
         sound = np.isfinite(peaks).all(axis=0) & np.isfinite(ground[:, -1])
-        if CONTACT in tables.joints[:, 0]:
+        if any(joint.kind == CONTACT for joint in tables.joints):
             with np.errstate(all="ignore"):
                 sound &= tables.crowding(tables.impacts(depths, h)) < 1
         peaks[:, ~sound] = np.nan
@@ -157,7 +156,34 @@ class Structure:
         return substeps
 
 
-_DOUBLINGS = 30  # a billion times the sub-steps: beyond any use
+def _integrate(
+    tables: Tables, ground: Array, samples: int, h: float, substeps: int, *, recording: bool
+) -> tuple[Array, Array]:
+    """Return the kernel's results, a column for each sample, and any states."""
+    from .stepping import LANES, stepper  # numba is slow to import
+
+    masses, links, steps = len(tables.mobilities) - 1, len(tables.joints), ground.shape[1]
+    integrate, blocks = stepper(masses, tables.joints), -(-samples // LANES)
+    numbers = np.vstack([tables.mobilities[1:], *tables.constants])
+    # Spare lanes repeat the last sample.
+    columns = np.arange(blocks * LANES).clip(max=numbers.shape[1] - 1).reshape(blocks, LANES)
+    given, results = _aligned(len(numbers), LANES), _aligned(blocks, 2 * masses + 3 * links, LANES)
+    states = np.zeros((samples * recording, steps + 1, 3 * masses + links))
+    recorded = np.empty((steps * recording, states.shape[2], LANES))
+    for block in range(blocks):
+        rows = slice(block * LANES, (block + 1) * LANES)
+        motion = ground[rows] if len(ground) > 1 else ground
+        numbers.take(columns[block], axis=1, out=given)
+        integrate(given, motion, results[block], recorded, h, substeps)
+        if recording:
+            states[rows, 1:] = recorded.transpose(2, 0, 1)[: samples - rows.start]
+    return results.transpose(1, 0, 2).reshape(results.shape[1], -1)[:, :samples], states
+
+
+def _aligned(*shape: int) -> Array:
+    """Return zeros that start on a cache line, so that no vector lies across two."""
+    spare = np.zeros(math.prod(shape) + 8)
+    return spare[-(spare.ctypes.data // 8) % 8 :][: math.prod(shape)].reshape(shape)
 
 
 def _checked_motion(ground: Array, time_step: float, substeps: int) -> Array:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from .links import Bilinear, BoucWen, Contact, Damper, Link, Property, Spring, Y
 
 SPRING, BOUC_WEN, BILINEAR, DAMPER, CONTACT = range(5)
 KINDS = {Spring: SPRING, BoucWen: BOUC_WEN, Bilinear: BILINEAR, Damper: DAMPER, Contact: CONTACT}
-CONSTANTS = 5  # the most that a link has
+CONSTANTS = 4  # the most that a link has
 # A contact's stiffness counts this many times, which asks for three sub-steps to an impact. With
 # fewer the stepping is stable, but an impact gains or loses energy by chance.
 IMPACT_FACTOR = 4.0
@@ -29,11 +30,21 @@ _RANGES = {
 }
 
 
+class Joint(NamedTuple):
+    """What is compiled in of a link. Its ends count the ground as 0, and the masses from 1."""
+
+    kind: int
+    first: int
+    second: int
+    hertz: bool = False
+    two_sided: bool = False
+
+
 @dataclass(frozen=True)
 class Tables:
     """The last axis of each property runs over the samples, or has length 1 if they all agree."""
 
-    joints: Array  # (links, 3): the kind, and the ends counted with the ground as 0
+    joints: tuple[Joint, ...]
     mobilities: Array  # (1 + masses, samples): 1 / mass
     constants: Array  # (links, CONSTANTS, samples)
     demands: Array  # (links, samples): h^2 k / 4 + h c, at the stiffest that a link can be
@@ -45,7 +56,7 @@ class Tables:
         """
         roots = np.sqrt(self.mobilities)
         rows = np.zeros((len(roots), demands.shape[1]))
-        for (_, first, second), demand in zip(self.joints.tolist(), demands, strict=True):
+        for (_, first, second, *_), demand in zip(self.joints, demands, strict=True):
             shared = demand * (roots[first] + roots[second])
             rows[first] += shared
             rows[second] += shared
@@ -55,11 +66,11 @@ class Tables:
     def impacts(self, depths: Array, h: float) -> Array:
         """Return the demands, with each contact's at the deepest penetration that it reached."""
         demands = np.array(np.broadcast_to(self.demands, depths.shape))
-        for j in np.flatnonzero(self.joints[:, 0] == CONTACT):
-            stiffness, damping, _, hertz, _ = self.constants[j]
-            secant = stiffness * np.where(hertz, np.sqrt(depths[j]), 1.0)
-            tangent = secant * (1 + hertz / 2)
-            demands[j] = IMPACT_FACTOR * h**2 * tangent / 4 + h * damping * secant * depths[j]
+        for j, joint in enumerate(self.joints):
+            if joint.kind == CONTACT:
+                (stiffness, damping), exponent = self.constants[j, :2], 1.5 if joint.hertz else 1
+                secant = stiffness * depths[j] ** (exponent - 1)
+                demands[j] = (IMPACT_FACTOR * h * exponent / 4 + damping * depths[j]) * h * secant
         return demands
 
 
@@ -71,7 +82,6 @@ def tabulate(masses: Sequence[Property], links: Sequence[Link], h: float) -> Tab
     if len(lengths - {1}) > 1:
         raise InputError(f"properties need one entry per sample, got lengths {sorted(lengths)}")
     samples = max(lengths - {1}, default=1)
-    joints = np.array([(KINDS[type(k)], k.first + 1, k.second + 1) for k in links], dtype=np.int64)
     mobilities = np.zeros((1 + len(masses), samples))
     for i, weight in enumerate(weights):
         mobilities[1 + i] = 1 / weight
@@ -81,7 +91,12 @@ def tabulate(masses: Sequence[Property], links: Sequence[Link], h: float) -> Tab
         values, demands[j] = _constants(link, given, mobility, h)
         for row, value in enumerate(values):
             constants[j, row] = value
-    return Tables(joints, mobilities, constants, demands)
+    return Tables(tuple(map(_joint, links)), mobilities, constants, demands)
+
+
+def _joint(link: Link) -> Joint:
+    shape = (bool(link.hertz), bool(link.two_sided)) if isinstance(link, Contact) else ()
+    return Joint(KINDS[type(link)], int(link.first) + 1, int(link.second) + 1, *shape)
 
 
 def _constants(
@@ -96,8 +111,8 @@ def _constants(
         return [present * brace, offset, power, given["exponent"]], present * brace * h**2 / 4
     stiffness, damping = given["stiffness"], given["damping"]
     if isinstance(link, Contact):
-        values = [stiffness, damping, given["gap"], float(link.hertz), float(link.two_sided)]
-        return values, 0.0 if link.hertz else IMPACT_FACTOR * stiffness * h**2 / 4
+        factor = 0.0 if link.hertz else IMPACT_FACTOR  # Hertz's stiffness is known only afterwards
+        return [stiffness, damping, given["gap"]], factor * stiffness * h**2 / 4
     demand = stiffness * h**2 / 4 + damping * h
     if isinstance(link, Yielding):
         hardening, strength = given["hardening"], given["strength"]
@@ -110,11 +125,13 @@ def _properties(link: Link, index: int) -> dict[str, Array]:
     return {
         name: _checked(value, name, f"the {name} of link {index} ({type(link).__name__})")
         for name, value in vars(link).items()
-        if name not in ("first", "second", "hertz", "two_sided")
+        if name not in ("first", "second")
     }
 
 
 def _checked(value: object, name: str, what: str) -> Array:
+    if name in ("hertz", "two_sided") and not isinstance(value, bool | np.bool_):
+        raise InputError(f"{what} must be True or False, got {value!r:.60}")
     values = as_floats(value, what)
     if values.ndim > 1:
         raise InputError(f"{what} must be a number or one per sample, got shape {values.shape}")
