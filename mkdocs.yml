@@ -32,6 +32,8 @@ nav:
           - suites/classic.md
           - problems/two-dof-frame.md
           - problems/hysteretic-frame.md
+          - problems/isolated-building.md
+          - problems/storey-dampers.md
           - problems/braced-frame.md
           - problems/wind-tower.md
           - problems/beams.md

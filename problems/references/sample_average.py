@@ -118,14 +118,14 @@ def sampled_optimum(
         sample = drawn(Screen(oracle, firsts, columns, rng), rng, sizes.exploring)
         ends = [search(oracle, sample, x, _EXPLORING_MOVE, _EXPLORING_STEPS) for x in firsts]
         for end in ends:
-            print(f"a search ends at {end.x.round(3)}, with a cost of {end.merit():.5g}")
+            print(f"a search ends at {end.x.round(3).tolist()}, with a cost of {end.merit():.5g}")
         x = min(ends, key=TailModel.merit).x
 
         screen = Screen(oracle, [x], columns, rng)
         model = search(
             oracle, drawn(screen, rng, sizes.refining), x, _REFINING_MOVE, _REFINING_STEPS
         )
-        print(f"refined to {model.x.round(3)}, with a cost of {model.merit():.5g}")
+        print(f"refined to {model.x.round(3).tolist()}, with a cost of {model.merit():.5g}")
         parts = levels(oracle, screen, model.x, rng, sizes.level)
         mean, reach = parts.mean(axis=0), _REFINING_MOVE * (oracle.upper - oracle.lower)
 
@@ -144,7 +144,7 @@ def sampled_optimum(
             f"with Pf from {sizes.level:,} fresh weighted samples; "
             + confirm(oracle, x, pf, rng, sizes.plain)
         )
-        print(f"{x.round(4)}: {method}")
+        print(f"{x.round(4).tolist()}: {method}")
         error = float(np.std(costs, ddof=1))
         return rb.Reference(cost, x, kind="computed", method=method, std_error=error)
 

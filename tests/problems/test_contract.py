@@ -26,6 +26,8 @@ DEAR_TO_VERIFY += (
     "ten-bar",
     "oscillator",
     "chance-norm-correlated",
+    "isolated-building",
+    "storey-dampers",
 )
 
 
