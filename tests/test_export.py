@@ -2,6 +2,7 @@ import csv
 import errno
 import json
 import os
+import re
 
 import pytest
 
@@ -32,6 +33,14 @@ def folder(tmp_path):
 def varied(folder, *changes):
     (record,) = rb.load(folder)._records
     return Study([record | change for change in changes])
+
+
+def latex_rows(path):
+    body = path.read_text().split("\\midrule\n")[1].split("\\bottomrule")[0]
+    return [
+        line.split(" & ")
+        for line in re.sub(r"\\ragged\w+ | \\tabularnewline", "", body).splitlines()
+    ]
 
 
 def read_csv(path):
@@ -67,10 +76,10 @@ def test_names_stay_text(folder, tmp_path, summary):
         cells = {row[column] for row in read_csv(tmp_path / "t.csv")}
         assert cells == set(NAMES) - {"=1+1"} | {"'=1+1"}
         assert {row[column] for row in json.loads((tmp_path / "t.json").read_text())} == set(NAMES)
-    body = (tmp_path / "t.tex").read_text().split("\\midrule\n")[1].split("\\bottomrule")[0]
-    assert {tuple(line.split(" & ")[:2]) for line in body.splitlines()} == {
-        (escaped, escaped) for escaped in NAMES.values()
-    }
+    text = (tmp_path / "t.tex").read_text()
+    for escaped in NAMES.values():
+        assert rf"\strut {escaped}{{,}} budget" in text
+        assert f"\n\\raggedright {escaped} & " in text
 
 
 @pytest.mark.parametrize("reason", ["-1+1", "+A1", "@SUM(A1)", "\t=1", " =1", "'a"])
@@ -125,3 +134,31 @@ def test_a_full_disk_keeps_the_old_file(cli, folder, tmp_path, monkeypatch):
 def test_an_empty_study_is_refused(tmp_path):
     with pytest.raises(rb.InputError, match="nothing to export"):
         export(Study([]), tmp_path / "t.csv")
+
+
+def test_columns_come_in_the_order_asked_for(cli, folder, tmp_path):
+    for ending in ("csv", "tex"):
+        cli("export", folder, tmp_path / f"t.{ending}", "-c", "x, success*", "-c", "success,seed")
+    (row,) = read_csv(tmp_path / "t.csv")
+    assert list(row) == ["x", "success", "success_working", "success_loose", "seed"]
+    assert latex_rows(tmp_path / "t.tex")[0][1:] == ["0", "7", "no", "no", "no"]
+
+
+def test_a_bad_choice_is_refused(cli, folder, tmp_path):
+    for flags, cause in [
+        (["-c", "calsl"], "did you mean 'calls'"),
+        (["--ranking", "-c", "seed"], "unknown column"),
+        (["-p", "rmap"], "did you mean 'ramp'"),
+        (["-m", "z*"], "unknown method"),
+        (["--budget", "7"], "unknown budget"),
+        (["--budget", "many"], "--budget"),
+        (["--ranking", "--summary"], "not both"),
+        (["--tier", "loose"], "need --ranking"),
+        (["--ranking", "--by", "tags"], "did you mean 'tag'"),
+        (["--suite", "clasic"], "did you mean 'classic'"),
+        (["--part", "towr"], "did you mean 'tower'"),
+    ]:
+        outcome = cli("export", folder, tmp_path / "t.csv", *flags)
+        assert (outcome.code, cause in outcome.err) == (2, True), outcome.err
+    assert "--leaderboard" in cli("export", tmp_path / "t.csv").err
+    assert not (tmp_path / "t.csv").exists()

@@ -8,25 +8,35 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
-from ..studies.merge import merged
 from ..studies.study import Study
+from . import sources
 from .options import TierOption, check_tier
 from .output import printable
 
 
 def report(
-    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Stored studies.")],
+    folders: sources.Folders = None,
     out: Annotated[
-        Path | None, typer.Option(help="The page; by default report.html in the first DIR.")
+        Path | None,
+        typer.Option(help="The page; by default report.html in the first DIR, or else here."),
     ] = None,
     tier: TierOption = "strict",
+    leaderboard: sources.Shipped = False,
+    suite: sources.Suites = None,
+    part: sources.Parts = None,
+    problem: sources.Problems = None,
+    method: sources.Methods = None,
+    budget: sources.Budgets = None,
 ) -> None:
     """Merge studies into one HTML page, with its figures as PDF and SVG."""
     check_tier(tier)
-    page = out or folders[0] / "report.html"
+    own = (folder for folder in folders or () if not sources.is_shipped(folder))
+    page = out or next(own, Path()) / "report.html"
     if page.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out must name a file that ends in .html, got {page}")
-    write_page(merged(folders), page, tier)
+    sources.check_not_shipped(page)
+    study = sources.gathered(folders, leaderboard, suite, part)
+    write_page(sources.narrowed(study, problem, method, budget), page, tier)
 
 
 def write_page(study: Study, page: Path, tier: str) -> None:
