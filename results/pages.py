@@ -3,13 +3,12 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
 
 from rbdo_bench import load
 from rbdo_bench.errors import unknown
-from rbdo_bench.scoring.tiers import PF_FACTORS, TIERS
-from rbdo_bench.studies import statistics
+from rbdo_bench.scoring.tiers import TIERS
 from rbdo_bench.studies.published import Part
+from rbdo_bench.studies.scores import WORSE
 
 from .standings import Standings, rounded
 
@@ -33,13 +32,7 @@ def refreshed(page: str, standings: Standings) -> str:
 
 
 def table(name: str, standings: Standings) -> str:
-    general = {
-        "headline": _headline,
-        "overall": _overall,
-        "endings": _endings,
-        "parts": _parts,
-        "not-run": _not_run,
-    }
+    general = {"headline": _headline, "parts": _parts, "not-run": _not_run}
     board = standings.board
     if name in general:
         header, *rows = general[name](standings)
@@ -56,7 +49,7 @@ def table(name: str, standings: Standings) -> str:
 
 
 def _named(standings: Standings, method: str) -> str:
-    return f"`{method}`" + "\N{DAGGER}" * standings.is_developed_here(method)
+    return f"`{method}`" + standings.mark(method)
 
 
 def _listed(names: Iterable[str]) -> str:
@@ -64,59 +57,23 @@ def _listed(names: Iterable[str]) -> str:
 
 
 def _headline(standings: Standings) -> Rows:
-    """The three best of each part, in the strictest tier in which the first wins half its runs."""
-    yield "problems", "tier", *_PODIUM
+    yield "problems", *_PODIUM, "first against second"
     for part in standings.board.chosen():
-        size = len(standings.problems(part))
-        for tier in TIERS:
-            ranked = standings.ranked(standings.runs[part.name], tier)
-            # A problem that a method cannot handle counts as lost here.
-            ranked["share"] = (ranked["rate"] * ranked["problems"] / size).round(10)
-            ranked = ranked.sort_values(["share", "calls"], ascending=[False, True])
-            if ranked["share"].iloc[0] >= 0.5:
-                break
+        ranking = standings.rankings[part.name]
+        best = ranking[ranking["score"] > 0].head(len(_PODIUM)).to_dict("records")
         cells = [
-            f"{_named(standings, str(method))} {row['rate']:.0%}, {rounded(row['calls'])} calls"
-            + f" (runs on {row['problems']:.0f} of {size})" * bool(row["problems"] < size)
-            for method, row in ranked[ranked["solved"] > 0].head(len(_PODIUM)).iterrows()
+            f"{_named(standings, row['method'])} {row['score']:.2f}, {rounded(row['calls'])} calls"
+            + f" (made {row['coverage']:.0%} of the runs)" * (row["coverage"] < 1)
+            for row in best
         ]
-        yield part.title, tier, *cells, *[""] * (len(_PODIUM) - len(cells))
-
-
-def _overall(standings: Standings) -> Rows:
-    strict, working, loose = (standings.ranked(standings.pooled, tier) for tier in TIERS)
-    yield "method", "advantage", *TIERS, "solved", "calls / best"
-    for method, row in strict.to_dict("index").items():
-        yield (
-            _named(standings, str(method)),
-            f"{100 * row['advantage']:+.0f}",
-            *(f"{board['rate'][str(method)]:.0%}" for board in (strict, working, loose)),
-            f"{row['solved']} of {row['problems']}",
-            f"{row['relative_calls']:,.1f}" if row["solved"] else "-",
-        )
-
-
-def _endings(standings: Standings) -> Rows:
-    """How runs on problems with a target end at the largest budget, the safest method first."""
-    runs = standings.pooled.dropna(subset="target_pf")
-    runs = runs[runs["budget"] == runs["budget"].max()]
-    converged = runs["status"] == "converged"
-    # An upper bound on Pf proves no breach.
-    unsafe = (runs["pf_ratio"] > PF_FACTORS[TIERS.index("working")]) & ~runs["pf_is_bound"]
-    flags = runs.assign(unsafe=unsafe, converged=converged, both=unsafe & converged)
-    counts = flags.groupby("method")[["unsafe", "converged", "both"]].sum()
-    counts["runs"] = runs.groupby("method").size()
-    counts["share"] = counts["unsafe"] / counts["runs"]
-    yield "method", "runs", "unsafe", "converged", "of those, unsafe"
-    for method, row in counts.sort_values("share", kind="stable").to_dict("index").items():
-        name = _named(standings, str(method))
-        yield name, row["runs"], f"{row['share']:.0%}", row["converged"], row["both"]
+        lead = "".join(ranking["versus_best"].iloc[1:2]).replace(WORSE, "better")
+        yield part.title, *cells, *[""] * (len(_PODIUM) - len(cells)), lead
 
 
 def _parts(standings: Standings) -> Rows:
     yield "part", "problems", "seeds", "budgets", "starts", "designs at most", "runs"
     for name, part in standings.board.parts.items():
-        runs, keys = standings.runs[name], part.keys()
+        runs, keys = standings.studies[name].runs.query("status != 'skipped'"), part.keys()
         yield (
             f"`{name}`",
             _listed(standings.problems(part)),
@@ -137,22 +94,17 @@ def _not_run(standings: Standings) -> Rows:
 
 
 def _part(standings: Standings, part: Part) -> Rows:
-    runs, problems = standings.runs[part.name], standings.problems(part)
-    ladder = statistics.over_ladder(runs, TIERS[0]).set_index(["method", "problem"])
-    summary = standings.studies[part.name].summary()
-    last = summary[summary["budget"] == summary["budget"].max()].set_index(["method", "problem"])
-    figures = ladder.join(last[["runs", "successes", "gap", "pf_ratio", "pf_is_bound"]])
-    cells = {pair: _cell(row) for pair, row in figures.to_dict("index").items()}
-    strict, working = (standings.ranked(runs, tier) for tier in TIERS[:2])
-    # Those that never met the strict tier follow in the order of the working tier.
-    order = dict.fromkeys([*strict.index[strict["solved"] > 0], *working.index])
     shared = ",".join(f"{key}={value}" for key, value in part.settings.items())
-    yield "method", *TIERS[:2], *(f"`{problem}`" for problem in problems)
-    for method in order:
+    shares = (*TIERS, "coverage", "unsafe")
+    yield "method", "score", "95%", "against the best", "calls", *shares, "unaware"
+    for row in standings.rankings[part.name].to_dict("records"):
         yield (
-            _named(standings, method).replace(f":{shared}`", "`"),
-            *(f"{board['rate'][method]:.0%}" for board in (strict, working)),
-            *(cells.get((method, problem), "") for problem in problems),
+            _named(standings, row["method"]).replace(f":{shared}`", "`"),
+            f"{row['score']:.2f}",
+            f"{row['low']:.2f} to {row['high']:.2f}",
+            row["versus_best"],
+            rounded(row["calls"]),
+            *(f"{row[name]:.0%}" for name in (*shares, "unsafe_converged")),
         )
 
 
@@ -172,18 +124,3 @@ def _medians(part: Part) -> Rows:
             f"{own['gap'].median():+.2%}",
             "" if math.isnan(ratio) else f"{ratio:.2f}",
         )
-
-
-def _cell(row: dict[Any, Any]) -> str:
-    if row["least"] < math.inf:
-        calls = rounded(row["least"])
-        return f"{row['successes']}/{row['runs']}, " + (
-            f"**{calls}**" if row["ratio"] == 1 else calls
-        )
-    if math.isnan(row["gap"]):
-        return "*no design*"
-    ratio = row["pf_ratio"]
-    below = "<" * bool(row["pf_is_bound"] or ratio < 0.01)
-    written = rounded(ratio) if ratio >= 10 else f"{max(ratio, 0.01):.2f}"
-    safety = "" if math.isnan(ratio) else f", {below}{written}x"
-    return f"*{row['gap']:+.1%}{safety}*"

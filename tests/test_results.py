@@ -4,6 +4,7 @@ import functools
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from PIL import Image
 
@@ -64,8 +65,10 @@ def test_every_method_is_in_a_part_or_listed_as_not_run(part):
 
 
 def test_every_method_and_problem_has_runs_that_were_made(standings):
-    assert set(standings.pooled.method) >= set(METHODS.names())
-    assert {name.partition(":")[0] for name in standings.pooled.problem} == set(PROBLEMS.names())
+    runs = pd.concat(study.runs for study in standings.studies.values())
+    made = runs[runs.status != "skipped"]
+    assert set(made.method) >= set(METHODS.names())
+    assert {name.partition(":")[0] for name in made.problem} == set(PROBLEMS.names())
 
 
 def differing(new, old, columns=("calls", "gap", "pf_ratio", "success")):
@@ -132,4 +135,4 @@ def test_the_tables_are_those_of_the_stored_runs(page, standings):
 def test_the_picture_is_that_of_the_stored_runs(standings):
     with Image.open(ROOT / pages.PICTURE) as image:
         drawn = image.info["Comment"]
-    assert drawn == picture.digest(picture.expected_calls(standings)), "run: make results-docs"
+    assert drawn == picture.digest(picture.figures(standings)), "run: make results-docs"

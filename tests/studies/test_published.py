@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -44,6 +45,7 @@ def broken(oracle, rng):
 INDEX = """
 developed_here = ["cheap"]
 [parts.plain]
+suite = "classic"
 title = "Plain"
 not_run = [{ method = "slow", reason = "too slow" }]
 [parts.doubled]
@@ -77,14 +79,22 @@ def board(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def rank(board, cli, monkeypatch):
-    monkeypatch.setattr(page._Report, "show", lambda *_: page.Shown("", "", ""))
-    monkeypatch.setattr(page._Report, "_figures", lambda *_: [])
+def reports(monkeypatch):
+    """The study, page and tier of each report that is asked for."""
+    asked = []
+    monkeypatch.setattr(page, "write_report", lambda *given: asked.append(given))
+    return asked
+
+
+@pytest.fixture
+def rank(board, cli, reports):
     return lambda *arguments: cli("leaderboard", "--jobs", 1, *arguments)
 
 
 def rows(printed):
-    return [" ".join(line.split()) for line in printed.split("\n\n")[0].splitlines()[2:]]
+    """Return each method's name, score and cost."""
+    lines = [line.split() for line in printed.split("\n\n")[0].splitlines()[3:]]
+    return [" ".join([*line[: 1 + (line[0] == ">")], line[-11], line[-3]]) for line in lines]
 
 
 def edit(folder, change):
@@ -94,15 +104,15 @@ def edit(folder, change):
     Store(folder).set_packed(records)
 
 
-def test_a_method_alone_is_run_and_ranked_among_the_stored(board, rank, tmp_path):
+def test_a_method_alone_is_run_and_ranked_among_the_stored(board, rank, reports, tmp_path):
     stored = {path: path.read_bytes() for path in board.rglob("*") if path.is_file()}
     done = rank("-m", "m.py::mine", "--out", "own")
     assert done.code == 0
     assert rows(done.out) == [
-        "cheap* 1 100% +25.0 1.00 1/1",
-        "> mine 2 100% +25.0 2.00 1/1",
-        "dear 3 100% +25.0 4.00 1/1",
-        "heavy 4 0% -75.0 - 0/1",
+        "cheap* 1.000 100",
+        "> mine 1.000 200",
+        "heavy 0.667 10",
+        "dear 0.500 200",  # it cannot afford its calls at the lower budget
     ]
     assert [path.name for path in (tmp_path / "own").iterdir() if path.is_dir()] == ["plain"]
     own = Store("own/plain").records()
@@ -112,18 +122,14 @@ def test_a_method_alone_is_run_and_ranked_among_the_stored(board, rank, tmp_path
     assert {(r["provenance"]["starts"], r["provenance"]["max_designs"]) for r in own} == {
         ("random", 7)
     }
-    html = (tmp_path / "own" / "report.html").read_text()
-    assert "cheap <small>(developed on these problems)" in html
-    assert "mine</td>" in html
+    ((study, path, _),) = reports
+    assert (study.runs.method.nunique(), path) == (4, Path("own/report.html"))
     assert {path: path.read_bytes() for path in board.rglob("*") if path.is_file()} == stored
 
 
 def test_a_part_gives_its_settings_to_a_newcomer(rank):
     done = rank("-m", "m.py::mine", "--out", "own", "--part", "doubled", "--seeds", 1)
-    assert rows(done.out)[:2] == [
-        "cheap:effort=2* 1 100% +0.0 1.00 1/1",
-        "> mine:effort=2 2 100% +0.0 2.00 1/1",
-    ]
+    assert rows(done.out)[:2] == ["cheap:effort=2* 1.000 200", "> mine:effort=2 0.500 200"]
     assert set(rb.load("own/doubled").runs.seed) == {0}
 
 
@@ -131,7 +137,7 @@ def test_a_crash_is_ranked_and_told(rank):
     done = rank("-m", "m.py::broken", "--out", "own", "--tier", "working")
     assert done.code == 1
     assert "no luck" in done.err
-    assert rows(done.out)[0].startswith("heavy 1 100%")
+    assert rows(done.out)[0].startswith("heavy 1.000")
 
 
 def test_bad_input_is_refused_before_any_run(rank, tmp_path):
@@ -141,6 +147,8 @@ def test_bad_input_is_refused_before_any_run(rank, tmp_path):
         ([*mine, "--part", "plian"], "plain"),
         ([*mine, "--seeds", 0], "seeds"),
         ([*mine, "--tier", "lax"], "tier"),
+        ([*mine, "--cost", "design"], "designs"),
+        ([*mine, "--by", "tags"], "'tag'"),
         ([*mine, "-m", "m.py::dear"], "already has a method 'dear'"),
         ([*mine, "-m", "m.py::broken", "--part", "plain", "--part", "doubled"], "part doubled"),
         ([*mine[:3], "results"], "own studies"),
@@ -165,7 +173,7 @@ def test_only_a_published_study_joins_runs_of_other_code(board, tmp_path):
     Store(private).set_header({})
     with pytest.raises(rb.InputError, match="differ in problem_code,"):
         merged([board / "plain", private, "own"])
-    edit(board / "plain", lambda record: record["reference"].update(cost=0.4702))
+    edit(board / "plain", lambda record: record["reference"].update(cost=0.52))
     with pytest.raises(rb.InputError, match="differ in reference,"):
         merged([board / "plain", "own"])
 
@@ -196,16 +204,14 @@ def test_the_tables_hold_the_known_figures(board):
         return [line[2:-2].split(" | ") for line in text.splitlines() if line.startswith("| ")][1:]
 
     heavy = rb.verify("two-bar-truss", rb.load(board / "plain").runs.x.iloc[-1])
-    assert table("plain") == [
-        ["`cheap`†", "100%", "100%", "3/3, **100**"],
-        ["`dear`", "100%", "100%", "3/3, 400"],
-        ["`heavy`", "0%", "100%", f"*+3.0%, {heavy.pf_ratio:.2f}x*"],
-    ]
-    assert table("doubled")[1] == ["`dear`", "100%", "100%", "3/3, 800"]
-    assert table("headline") == [
-        ["Plain", "strict", "`cheap`† 100%, 100 calls", "`dear` 100%, 400 calls", ""]
-    ]
-    assert table("overall")[1] == ["`dear`", "+33", "100%", "100%", "100%", "1 of 1", "4.0"]
+    # Three repetitions of three give Clopper and Pearson's 0.025 ** (1 / 3).
+    cheap, second, third = table("plain")
+    assert cheap == ["`cheap`†", "1.00", "0.29 to 1.00", "best", "100", *["100%"] * 4, "0%", "0%"]
+    assert second[:2] + second[4:8] == ["`heavy`", "0.67", "10", "0%", "100%", "100%"]
+    assert third[:2] + third[3:6] == ["`dear`", "0.50", "too few runs to tell", "200", "50%"]
+    assert table("doubled")[1][:2] == ["`dear`", "0.50"]
+    podium = ["`cheap`† 1.00, 100 calls", "`heavy` 0.67, 10 calls", "`dear` 0.50, 200 calls"]
+    assert table("headline") == [["Plain", *podium, "too few runs to tell"]]
     assert table("parts")[0] == [
         "`plain`",
         "`two-bar-truss`",
@@ -215,7 +221,6 @@ def test_the_tables_hold_the_known_figures(board):
         "7",
         "18",
     ]
-    assert table("endings")[0] == ["`cheap`†", "3", "0%", "3", "0"]
     assert table("not-run") == [["`plain`", "`slow`", "too slow"]]
     assert table("aside") == [
         ["`two-bar-truss`", "`heavy`", "0/6", "6/6", "10", "10", "+3.00%", f"{heavy.pf_ratio:.2f}"],
@@ -225,22 +230,37 @@ def test_the_tables_hold_the_known_figures(board):
         table("headlines")
 
 
-def test_endings_count_proved_breaches_at_the_largest_budget(board):
-    def breach(record):
-        if record["method"] == "cheap":
-            record["score"].update(pf_ratio=1.6, pf_is_bound=[record["seed"] == 2])
-            record["status"] = "budget" if record["seed"] == 1 else "converged"
+def test_the_headline_counts_a_skipped_run_as_lost(board):
+    def skip(record):
+        if (record["method"], record["budget"]) == ("cheap", 300):
+            record.update(status="skipped", score=None)
 
-    edit(board / "plain", breach)
-    lines = pages.table("endings", Standings(published.read_leaderboard())).strip().splitlines()
-    assert lines[-1] == "| `cheap`† | 3 | 67% | 2 | 1 |"
+    edit(board / "plain", skip)
+    podium = "`heavy` 0.67, 10 calls | `cheap`† 0.50, 200 calls (made 50% of the runs)"
+    assert podium in pages.table("headline", Standings(published.read_leaderboard()))
 
 
-def test_the_headline_counts_a_problem_that_a_method_cannot_handle_as_lost(board):
-    standings = Standings(published.read_leaderboard())
-    runs = standings.runs["plain"]
-    second = runs[runs.method == "dear"].assign(problem="second")
-    standings.runs["plain"] = pd.concat([runs, second])
-    standings.problems = lambda part: ["two-bar-truss", "second"]
-    podium = "`dear` 100%, 400 calls | `cheap`† 100%, 100 calls (runs on 1 of 2)"
-    assert podium in pages.table("headline", standings)
+def test_export_and_report_choose_among_the_stored_runs_and_leave_them(board, cli, reports):
+    def exported(*flags):
+        assert cli("export", *flags, "t.csv").code == 0
+        return pd.read_csv("t.csv").round(3).to_numpy().tolist()
+
+    rb.shootout(board / "plain" / "study.toml", "m.py::mine", out="own")
+    ranked = ["--ranking", "-c", "method,score"]
+    assert exported("own", "--leaderboard", *ranked, "-m", "*ea*", "-m", "mine") == [
+        ["cheap", 1.0],
+        ["mine", 1.0],
+        ["heavy", 0.667],
+        ["dear", 0.5],
+    ]
+    assert exported("--suite", "classic", *ranked, "-m", "d*", "--budget", "1e3") == [["dear", 1]]
+    assert exported("--part", "plain", *ranked, "--tier", "strict", "-m", "h*") == [["heavy", 0]]
+    by = ["-c", "budget", "--by", "budget", "-m", "dear"]
+    assert exported("--leaderboard", *ranked, *by) == [["dear", 0, 300], ["dear", 1, 1000]]
+
+    cli("report", "--leaderboard", "-m", "dear", "--budget", "3*", "-p", "two-*")
+    cli("report", board / "plain", "own")
+    (study, here, _), (_, own, _) = reports
+    assert (len(study.runs), here, own) == (3, Path("report.html"), Path("own/report.html"))
+    assert "own files" in cli("report", "own", "--out", board / "plain" / "r.html").err
+    assert "own files" in cli("export", "--leaderboard", board / "aside" / "t.csv").err
