@@ -45,6 +45,7 @@ nav:
       - plug-ins.md
       - toolkit.md
       - own-structure.md
+      - dynamics.md
       - excitation.md
       - ask-and-tell.md
       - testing.md

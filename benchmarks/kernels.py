@@ -10,6 +10,8 @@ from rbdo_bench import Array
 
 from .workload import Call, Workload, skip_unless
 
+SHAKEN = ["isolated-building", "storey-dampers", "tuned-mass", "pounding"]
+
 
 def new_designs(base: Array, catalogues: list[Array | None]) -> Iterator[Array]:
     """Yield designs that never repeat, since problems remember their last few analyses."""
@@ -78,6 +80,17 @@ class HystereticFrame(Workload):
 
     def prepare(self, samples: int, duration: int) -> Call:
         return analysis(f"hysteretic-frame:duration={duration}", samples)
+
+
+class Shaken(Workload):
+    """Between them these use every kind of link, and the kernels of noise and of the pulse."""
+
+    param_names = ("problem", "samples")
+    params = (SHAKEN, [1, 1000])
+
+    def prepare(self, problem: str, samples: int) -> Call:
+        skip_unless(problem in rb.list_problems(), f"this commit has no {problem}")
+        return analysis(problem, samples)
 
 
 class BracedFrame(Workload):

@@ -7,7 +7,7 @@ from functools import partial
 
 from rbdo_bench.threads import single_threaded
 
-from . import beams, frames, harness, scaling, subset
+from . import beams, frames, harness, nonlinear, scaling, subset
 from .timing import Comparison, Disagreement
 
 ROWS: dict[str, Callable[[], Iterator[Comparison]]] = {
@@ -15,6 +15,9 @@ ROWS: dict[str, Callable[[], Iterator[Comparison]]] = {
     "linear": partial(frames.history, hysteresis=False),
     "estimators": frames.estimators,
     "hysteretic": partial(frames.history, hysteresis=True),
+    "nonlinear": nonlinear.beside_opensees,
+    "jax": nonlinear.beside_jax,
+    "cholmod": beams.cholmod,
     "simp": beams.plane,
     "simp-3d": beams.solid,
     "subset": subset.per_call,
@@ -22,7 +25,7 @@ ROWS: dict[str, Callable[[], Iterator[Comparison]]] = {
     "workers": harness.workers,
 }
 HEADER = ("work", "beside", "ours", "theirs", "measured", "bar", "verdict")
-PEERS = ("openseespy", "openturns", "pyamg", "skfem")
+PEERS = ("jax", "openseespy", "openturns", "pyamg", "skfem", "sksparse")
 
 
 def _line(cells: Sequence[str]) -> None:
@@ -43,7 +46,7 @@ def _compare(name: str) -> bool:
         peer = str(error.name).partition(".")[0]
         if peer not in PEERS:
             raise
-        _line([name, peer, *[""] * 4, "skipped: not installed; it is in the extra `peers`"])
+        _line([name, peer, *[""] * 4, "skipped: not installed; see docs/performance.md"])
     except Disagreement as error:
         _line([name, *[""] * 5, f"**wrong**: {error}"])
         return False

@@ -69,9 +69,9 @@ def history(*, hysteresis: bool) -> Iterator[Comparison]:
         require_same(ratios, np.ones(count), PEAK_TOLERANCE)
         (peer,) = best_times(partial(theirs, records))
     (ours,) = best_times(partial(frame.limit_state, X, z), repeats=20)
-    work, bar = ("a hysteretic history", 100) if hysteresis else ("a 2-DOF history", 1000)
+    work = "a history of `hysteretic-frame`" if hysteresis else "a 2-DOF history"
     beside = f"OpenSeesPy, steps of {10 / refinement:.2g} ms"
-    yield Comparison(work, beside, ours / BATCH, peer / count, bar)
+    yield Comparison(work, beside, ours / BATCH, peer / count, 1000)
 
 
 def estimators() -> Iterator[Comparison]:
