@@ -34,6 +34,8 @@ nav:
           - problems/hysteretic-frame.md
           - problems/isolated-building.md
           - problems/storey-dampers.md
+          - problems/tuned-mass.md
+          - problems/pounding.md
           - problems/braced-frame.md
           - problems/wind-tower.md
           - problems/beams.md

@@ -2,7 +2,13 @@
 
 import importlib
 
-MEMBERS: tuple[str, ...] = ()
+MEMBERS = (
+    "isolated-building",
+    "storey-dampers",
+    "storey-dampers:catalogue=true",
+    "tuned-mass",
+    "pounding",
+)
 
 for _name in MEMBERS:
     importlib.import_module(f".{_name.partition(':')[0].replace('-', '_')}", __name__)

@@ -28,6 +28,8 @@ DEAR_TO_VERIFY += (
     "chance-norm-correlated",
     "isolated-building",
     "storey-dampers",
+    "tuned-mass",
+    "pounding",
 )
 
 
