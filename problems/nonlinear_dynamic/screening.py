@@ -60,7 +60,9 @@ class Screen:
 
     def _root_of_pf(self, v: Array) -> Array:
         pf = scipy.special.ndtr((self._terms(v) @ self.coefficients - self.index) / self.scatter)
-        return np.sqrt(np.minimum(np.where(self.informative, pf, RAREST).sum(axis=1), 1.0))
+        total = np.where(self.informative, pf, RAREST).sum(axis=1)
+        roots: Array = np.sqrt(np.minimum(total, 1.0))
+        return roots
 
     def draw(self, rng: np.random.Generator, samples: int) -> Iterator[tuple[Array, Array]]:
         """Yield about `samples` rows in batches, with weights whose sum over an event is its Pf."""

@@ -134,22 +134,24 @@ class TailModel:
 
         # The variables are shares of the box, and last the excess that is tolerated.
         def design(v: Array) -> Array:
-            return np.clip(low + v[:-1] * (high - low), low, high)
+            y: Array = np.clip(low + v[:-1] * (high - low), low, high)
+            return y
 
         def penalized(v: Array) -> float:
             step = (design(v) - self.x) / reach
             price = _PENALTY * v[-1] + reluctance * step @ step
             return float(np.log(self.objective(design(v))) + price)
 
+        def slack(v: Array) -> Array:
+            spare: Array = v[-1] - np.append(self.excess(design(v)), 0)
+            return spare
+
         found = scipy.optimize.minimize(
             penalized,
             np.append((self.x - low) / (high - low), self.excess(self.x).max(initial=0.0)),
             method="SLSQP",
-            bounds=[(0, 1)] * len(low) + [(0, None)],
-            constraints={
-                "type": "ineq",
-                "fun": lambda v: v[-1] - np.append(self.excess(design(v)), 0),
-            },
+            bounds=[(0.0, 1.0)] * len(low) + [(0.0, np.inf)],
+            constraints=scipy.optimize.NonlinearConstraint(slack, 0, np.inf),
             options={"ftol": 1e-7, "eps": 1e-5, "maxiter": 60},
         )
         return design(found.x)
