@@ -25,7 +25,7 @@ SUBSTEPS = 4
 
 def structure(x: Array, properties: Array, hertz: float = HERTZ) -> Structure:
     gap, damper, stiffening = x
-    omegas = 2 * np.pi / (PERIODS * properties).T
+    omegas = 2 * np.pi / (properties * PERIODS).T
     frames = [
         Spring(GROUND, i, stiffness=factor * m * omega**2, damping=2 * DAMPING * m * omega)
         for i, m, omega, factor in zip((0, 1), MASSES, omegas, (stiffening, 1.0), strict=True)
