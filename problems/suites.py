@@ -2,12 +2,10 @@
 
 import rbdo_bench as rb
 
-from . import classic, exact
+from . import classic, exact, large, linear_dynamic, nonlinear_dynamic
 
 # A hundred calls buy nothing where a problem has a thousand inputs or variables to learn.
 _LONG_LADDER = (1000, 10_000, 100_000)
-_FRAMES = ["two-dof-frame", "two-dof-frame-risk", "two-dof-frame-budget"]
-_COARSE_BEAMS = ["mbb-beam:coarsen=4", "l-beam:coarsen=4", "l-beam-3d:coarsen=6"]
 
 SUITES = [
     rb.Suite(
@@ -24,20 +22,20 @@ SUITES = [
     ),
     rb.Suite(
         "linear-dynamic",
-        [*_FRAMES, "braced-frame-nominal", "braced-frame"],
+        linear_dynamic.MEMBERS,
         starts="random",
         description="First passage of linear frames with a thousand inputs, and catalogues.",
     ),
     rb.Suite(
         "nonlinear-dynamic",
-        ["hysteretic-frame"],
+        nonlinear_dynamic.MEMBERS,
         budget=_LONG_LADDER,
         starts="random",
         description="Nonlinear structures under random excitation, where a call is truly dear.",
     ),
     rb.Suite(
         "large",
-        ["wind-tower", *_COARSE_BEAMS, "mbb-beam", "l-beam"],
+        large.MEMBERS,
         budget=_LONG_LADDER,
         # Each new design factorizes a stiffness matrix, which the count of calls does not show.
         max_designs=4000,

@@ -4,11 +4,11 @@ A line may be added, or gain an optional parameter; any other change breaks some
 `python -m tests.test_public_interface` prints the present list.
 """
 
+import importlib
 import inspect
 from pathlib import Path
 
 import rbdo_bench as rb
-import rbdo_bench.testing
 
 PINNED = Path(__file__).with_name("public_interface.txt")
 
@@ -42,10 +42,12 @@ def an_oracle():
 def interface():
     oracle, failure = an_oracle(), rb.AnalysisError("")
     attributes = {rb.Oracle: vars(oracle), rb.AnalysisError: vars(failure)}
-    for prefix, module in (("rb", rb), ("rb.testing", rbdo_bench.testing)):
+    attributes |= {rb.Suite: vars(rb.suite("large")), rb.Study: vars(rb.Study([]))}
+    for prefix in ("rb", "rb.testing", "rb.toolkit", "rb.dynamics"):
+        module = importlib.import_module(prefix.replace("rb", "rbdo_bench", 1))
         for short in sorted(module.__all__):
             name, value = f"{prefix}.{short}", getattr(module, short)
-            if value is rb.Array:
+            if not inspect.isfunction(value) and not isinstance(value, type):
                 yield name
             elif inspect.isfunction(value):
                 yield name + parameters(value)

@@ -9,9 +9,9 @@ import scipy
 import threadpoolctl
 
 from rbdo_bench import Array
-from rbdo_bench.problems.l_beam import L_BEAM
-from rbdo_bench.problems.l_beam_3d import L_BEAM_3D
-from rbdo_bench.problems.mbb_beam import MBB_BEAM
+from rbdo_bench.problems.large.l_beam import L_BEAM
+from rbdo_bench.problems.large.l_beam_3d import L_BEAM_3D
+from rbdo_bench.problems.large.mbb_beam import MBB_BEAM
 from rbdo_bench.problems.topology import simp
 from rbdo_bench.problems.topology.domains import Domain
 

@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 import rbdo_bench as rb
-from rbdo_bench.problems.l_beam_3d import L_BEAM_3D
-from rbdo_bench.problems.mbb_beam import MBB_BEAM
+from rbdo_bench.problems.large.l_beam_3d import L_BEAM_3D
+from rbdo_bench.problems.large.mbb_beam import MBB_BEAM
 from rbdo_bench.problems.topology import simp
 from rbdo_bench.problems.topology.domains import Domain
 

@@ -3,12 +3,12 @@
 import importlib
 
 MEMBERS = (
+    "hysteretic-frame",
     "isolated-building",
     "storey-dampers",
-    "storey-dampers:catalogue=true",
     "tuned-mass",
     "pounding",
 )
 
 for _name in MEMBERS:
-    importlib.import_module(f".{_name.partition(':')[0].replace('-', '_')}", __name__)
+    importlib.import_module(f".{_name.replace('-', '_')}", __name__)

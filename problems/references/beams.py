@@ -7,9 +7,9 @@ import numpy as np
 import rbdo_bench as rb
 from rbdo_bench import Array
 
-from ..l_beam import L_BEAM
-from ..l_beam_3d import L_BEAM_3D
-from ..mbb_beam import MBB_BEAM
+from ..large.l_beam import L_BEAM
+from ..large.l_beam_3d import L_BEAM_3D
+from ..large.mbb_beam import MBB_BEAM
 from ..topology.beam import Beam
 from ..topology.simp import PENALTY, density_filter
 from .beams_optimality import allowed_compliance, descend, objective, settle

@@ -7,9 +7,9 @@ from scipy import integrate, spatial, stats
 from skfem.models.elasticity import lame_parameters, linear_elasticity
 
 import rbdo_bench as rb
-from rbdo_bench.problems.l_beam import L_BEAM
-from rbdo_bench.problems.l_beam_3d import L_BEAM_3D
-from rbdo_bench.problems.mbb_beam import MBB_BEAM
+from rbdo_bench.problems.large.l_beam import L_BEAM
+from rbdo_bench.problems.large.l_beam_3d import L_BEAM_3D
+from rbdo_bench.problems.large.mbb_beam import MBB_BEAM
 from rbdo_bench.problems.references.beams import RECIPES, optimum
 from rbdo_bench.problems.references.beams_optimality import allowed_compliance, descend, objective
 from rbdo_bench.problems.topology.filter import ConeFilter

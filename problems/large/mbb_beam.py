@@ -6,8 +6,8 @@ from annotated_types import Ge, Gt, Lt
 
 import rbdo_bench as rb
 
-from .topology.beam import Beam, beam_problem
-from .topology.domains import Domain, half_span
+from ..topology.beam import Beam, beam_problem
+from ..topology.domains import Domain, half_span
 
 MBB_BEAM = Beam(
     "mbb-beam",

@@ -7,8 +7,8 @@ from annotated_types import Gt, Interval, Lt
 
 import rbdo_bench as rb
 
+from ..topology.beam import beam_problem
 from .l_beam import L_BEAM
-from .topology.beam import beam_problem
 
 L_BEAM_3D = replace(
     L_BEAM,

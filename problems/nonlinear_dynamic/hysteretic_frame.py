@@ -8,10 +8,10 @@ from annotated_types import Gt, Interval, Lt
 
 import rbdo_bench as rb
 
-from .dynamics.bouc_wen import HARDENING, HystereticFrame
-from .dynamics.bouc_wen_sampling import burst_sampling
-from .dynamics.two_storey import DURATION, frame_problem, ground_motion
-from .references import stored
+from ..dynamics.bouc_wen import HARDENING, HystereticFrame
+from ..dynamics.bouc_wen_sampling import burst_sampling
+from ..dynamics.two_storey import DURATION, frame_problem, ground_motion
+from ..references import stored
 
 
 @rb.problem("hysteretic-frame")

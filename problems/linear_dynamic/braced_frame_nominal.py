@@ -7,8 +7,8 @@ from annotated_types import Gt, Interval, Lt
 
 import rbdo_bench as rb
 
-from .dynamics.braced import DURATION, frame_problem
-from .references import stored
+from ..dynamics.braced import DURATION, frame_problem
+from ..references import stored
 
 
 @rb.problem("braced-frame-nominal")

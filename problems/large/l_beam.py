@@ -6,8 +6,8 @@ from annotated_types import Gt, Interval, Lt
 
 import rbdo_bench as rb
 
-from .topology.beam import Beam, beam_problem
-from .topology.domains import Domain, bracket
+from ..topology.beam import Beam, beam_problem
+from ..topology.domains import Domain, bracket
 
 L_BEAM = Beam(
     "l-beam",

@@ -7,10 +7,10 @@ from annotated_types import Gt, Interval, Lt, MultipleOf
 
 import rbdo_bench as rb
 
-from .references import stored
-from .tower import layout, response
-from .tower.frame import Frame
-from .tower.sections import BOX_WIDTHS, GROUPS, W24, is_column
+from ..references import stored
+from ..tower import layout, response
+from ..tower.frame import Frame
+from ..tower.sections import BOX_WIDTHS, GROUPS, W24, is_column
 
 TARGET_PF = 0.02
 

@@ -7,8 +7,8 @@ from annotated_types import Gt, Lt
 
 import rbdo_bench as rb
 
-from .dynamics.two_storey import DURATION, frame_problem
-from .references import stored
+from ..dynamics.two_storey import DURATION, frame_problem
+from ..references import stored
 
 
 @rb.problem("two-dof-frame-risk")

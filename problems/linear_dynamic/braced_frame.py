@@ -7,9 +7,9 @@ from annotated_types import Gt, Interval, Lt
 
 import rbdo_bench as rb
 
-from .dynamics.braced import DURATION, frame_problem
-from .dynamics.braced_sampling import shifted_parameters
-from .references import stored
+from ..dynamics.braced import DURATION, frame_problem
+from ..dynamics.braced_sampling import shifted_parameters
+from ..references import stored
 
 
 @rb.problem("braced-frame")
