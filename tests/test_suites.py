@@ -215,3 +215,10 @@ def test_progress_tells_the_time_left_at_the_pace_since_resuming(monkeypatch, ca
         now[0] = 120.0
         report(50, 100)
     assert capsys.readouterr().err.splitlines()[-1] == "runs: 50/100, about 10 min left"
+
+
+@pytest.mark.usefixtures("scaled")
+def test_a_program_that_took_a_name_before_we_did_keeps_working():
+    with pytest.warns(UserWarning, match="yours replaces it"):
+        rb.problem("portal-frame")(lambda: ramp())
+    assert rb.get_problem("portal-frame").n_design == 1

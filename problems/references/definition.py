@@ -38,4 +38,5 @@ def definition_digest(problem: rb.Problem) -> str:
 def _spread(rows: int, columns: int) -> Array:
     """Return numbers that fill (0, 1) without a generator, whose stream a release may change."""
     index = np.arange(1, rows * columns + 1).reshape(rows, columns)
-    return (index * (index + 1000) * 7919 % 104_729 + 0.5) / 104_729
+    shares: Array = (index * (index + 1000) * 7919 % 104_729 + 0.5) / 104_729
+    return shares

@@ -35,7 +35,12 @@ class Registry(Generic[E]):
         if not is_shipped(entry):
             self._search_package()
             if entry.name in self.entries and is_shipped(self.entries[entry.name]):
-                raise InputError(f"the {entry.kind} name {entry.name!r} is taken by rbdo-bench")
+                taken = f"the {entry.kind} name {entry.name!r} is taken by rbdo-bench"
+                # A program that used a name before we did must keep working.
+                package = importlib.import_module(self.group)
+                if entry.name in getattr(package, "RESERVED", [entry.name]):
+                    raise InputError(taken)
+                warnings.warn(f"{taken}; yours replaces it, also in suites", stacklevel=3)
         self.entries[entry.name] = entry
 
     def names(self) -> list[str]:

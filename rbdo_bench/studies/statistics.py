@@ -136,7 +136,8 @@ def _versus_best(table: pd.DataFrame, played: pd.DataFrame) -> list[str]:
             # No test can be surer than the number of ways to split the runs allows.
             elif math.comb(len(own) + len(leader), len(own)) > 2 / alpha:
                 ranks = scipy.stats.rankdata(np.r_[leader, own])
-                test = scipy.stats.mannwhitneyu(*np.split(ranks, [len(leader)]), alternative="less")
+                first, second = ranks[: len(leader)], ranks[len(leader) :]
+                test = scipy.stats.mannwhitneyu(first, second, alternative="less")
                 verdicts[row.Index] = WORSE if test.pvalue < alpha / 2 else UNTOLD
     return verdicts
 
