@@ -91,7 +91,7 @@ def progress_bar(what: str) -> Iterator[Callable[[int, int], None]]:
     """Yield a function of (done, total): a bar on a terminal, else a line now and then."""
     time_left = _TimeLeft()
     if not sys.stderr.isatty():
-        shown = set()
+        shown: set[tuple[str, int]] = set()
 
         def report(done: int, total: int) -> None:
             left = time_left(done, total)

@@ -22,7 +22,7 @@ def conditions_of(chosen: Suite) -> dict[str, Any]:
 
 
 def _copy(given: Suite) -> Suite:
-    own = {"version": given.version, "description": given.description}
+    own: dict[str, Any] = {"version": given.version, "description": given.description}
     return Suite(given.name, given, **own | conditions_of(given))
 
 

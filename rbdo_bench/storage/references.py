@@ -23,8 +23,9 @@ def with_common_references(
     """Give each run the reference `stated` for its problem, or else the lowest of any run's."""
     lowest: dict[tuple[str, Any], Record] = {}
     for record in records:
-        if own := record["reference"]:
-            lowest[_key(record)] = min(lowest.get(_key(record), own), own, key=lambda r: r["cost"])
+        own, known = record["reference"], lowest.get(_key(record))
+        if own and (known is None or own["cost"] < known["cost"]):
+            lowest[_key(record)] = own
     chosen = (stated.get(record["problem"]) or lowest.get(_key(record)) for record in records)
     return [
         record if record["reference"] == reference else record | {"reference": reference}
