@@ -20,7 +20,7 @@ _MOST_LINES = 24
 # Ragged lines are filled to about this share.
 _FILLED = 0.8
 # The page may end short here, but only if nothing better follows.
-_BETWEEN = r"\par\vfil\penalty9999\vfilneg\medskip"
+_MAY_BREAK = r"\par\vfil\penalty9999\vfilneg\medskip"
 
 
 @dataclass
@@ -121,7 +121,7 @@ def _for_line(columns: Sequence[Column], titles: Sequence[str], line: int) -> st
         for index, tabular in enumerate(t for p in panels for t in _tabulars(p, rows, line)):
             above = rf"\raggedright\strut {title}{' (continued)' * (index > 0)}\par\nointerlineskip"
             blocks.append(rf"\noindent\parbox{{\linewidth}}{{{above}" + f"\n{tabular}}}")
-    return f"\n{_BETWEEN}\n".join(blocks)
+    return f"\n{_MAY_BREAK}\n".join(blocks)
 
 
 def laid_out(columns: Sequence[Column], titles: Sequence[str], note: str) -> str:
@@ -138,10 +138,12 @@ def laid_out(columns: Sequence[Column], titles: Sequence[str], note: str) -> str
         r"% Needs \usepackage{booktabs}, and nothing else.",
         rf"% \input this where the line is {_NARROW}pt (8 cm) or more. Outside a float it breaks",
         "% across columns and pages.",
-        rf"\par\medskip\begingroup\fontsize{{{POINTS}}}{{{POINTS + 1.5}}}\selectfont",
+        _MAY_BREAK,
+        rf"\begingroup\fontsize{{{POINTS}}}{{{POINTS + 1.5}}}\selectfont",
         r"\setlength{\tabcolsep}{0pt}",
         *([wide] if narrow == wide else choice),
-        *[rf"\par\nobreak\smallskip\raggedright\noindent {note}"] * bool(note),
+        *[rf"\par\nobreak\smallskip\noindent\parbox[t]{{\linewidth}}{{\raggedright {note}}}"]
+        * bool(note),
         r"\par\endgroup\medskip",
     ]
     return "\n".join(lines) + "\n"

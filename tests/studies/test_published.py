@@ -173,8 +173,10 @@ def test_only_a_published_study_joins_runs_of_other_code(board, tmp_path):
     Store(private).set_header({})
     with pytest.raises(rb.InputError, match="differ in problem_code,"):
         merged([board / "plain", private, "own"])
-    edit(board / "plain", lambda record: record["reference"].update(cost=0.52))
-    with pytest.raises(rb.InputError, match="differ in reference,"):
+    (problem,) = Store(board / "plain").problems().values()
+    problem["reference"]["cost"] *= 1.1  # more than an improvement explains
+    Store(board / "plain").add_problem(problem)
+    with pytest.raises(rb.InputError, match="differ in reference from"):
         merged([board / "plain", "own"])
 
 
