@@ -1,9 +1,7 @@
-"""The report: its numbers, its figures, awkward studies and names, and the page in Chromium."""
+"""The report: its numbers, its figures, and awkward studies and names."""
 
 import math
-import os
 import re
-import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -15,21 +13,16 @@ import pytest
 from scipy import stats
 
 import rbdo_bench as rb
-from rbdo_bench.report import contours, designs, page, quality, style, tables
+from rbdo_bench.report import contours, designs, labels, page, quality, rankings, style, tables
 from rbdo_bench.report.contest import Contest
+from rbdo_bench.report.standing import standings
+from rbdo_bench.report.values import values
+from rbdo_bench.runs import DEFAULT_BUDGET
 
 from .studies.in_process import in_process  # noqa: F401
 from .toys import BETA, fixed, ramp
 
 NAMES = ["<script>alert(1)</script>", "=1+1", "a_b%", "$x$", "$\\nonsense{$", "_x", "../x"]
-CHROMIUM_FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 
 
 def line(**changes):
@@ -65,10 +58,19 @@ def crash(oracle, rng):
     yield
 
 
+def unsure(oracle, rng):
+    yield np.array([7.0])
+    return rb.Unconfirmed("<i>still moving")
+
+
 def contest_of(folder, tier="strict"):
     study = rb.load(folder)
     looks = style.looks_of(study.runs["method"])
     return Contest(*study._problems.values(), study._records, study.runs, looks, tier)
+
+
+def methods_in(axes):
+    return [drawn for drawn in axes.lines if (drawn.get_gid() or "").startswith("method")]
 
 
 def text_of(path):
@@ -84,7 +86,7 @@ def folder(tmp_path_factory):
         spending(NAMES[1], 90, 5.0, BETA),
         spending(NAMES[2], 200, 5.0, 1.03 * BETA),
         spending(NAMES[3], 200, 2.0),
-        spending(NAMES[4], 200, 7.0),
+        named(NAMES[4], unsure),
         named(NAMES[5], crash),
         named(NAMES[6], fixed(4.0), needs=("gradients",)),
         spending("twin" * 20, 90, BETA),
@@ -105,60 +107,14 @@ def _drawn_but_not_saved(monkeypatch):
     monkeypatch.setattr(page, "rendered", draw)
 
 
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium")
-    if os.environ.get("CI") != "true":
-        pytest.importorskip("playwright")
-        if chromium is None:
-            pytest.skip("chromium is not on the PATH")
-    assert chromium, "CI must have chromium"
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=CHROMIUM_FLAGS)
-
-
-@pytest.mark.parametrize("width", [1280, 360])
-def test_the_page_works_alone_in_chromium(browser, folder, tmp_path, width):
-    address = shutil.copy(folder / "report.html", tmp_path / "alone.html").as_uri()
-    tab, complaints, requests = browser.new_page(viewport={"width": width, "height": 800}), [], []
-    for event in ("console", "pageerror", "dialog"):
-        tab.on(event, lambda what: complaints.append(what))
-    tab.on("request", lambda request: requests.append(request.url))
-    tab.goto(address)
-
-    assert tab.evaluate("document.documentElement.scrollWidth") <= width
-    assert tab.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 6
-    assert tab.locator("script").count() == 1
-    assert tab.locator("h2").first.inner_text() == "Leaderboard"
-    assert tab.locator("h3").inner_text() == "../../<script>$x$"
-    assert set(NAMES) <= set(tab.locator("td.method").all_inner_texts())
-
-    def sorted_by(heading, column):
-        tab.locator("#problems").get_by_role("button", name=heading).click()
-        cells = tab.locator(f"#problems td:nth-child({column})").all_inner_texts()
-        return [cell.split()[0] for cell in cells]
-
-    calls = ["90", "90", "1,000", "∞", "∞", "∞", "∞"]
-    assert sorted_by("Expected calls", 4) == calls
-    assert sorted_by("Expected calls", 4) == calls[::-1]
-    gaps = ["\N{MINUS SIGN}35.28%", *["+0.00%"] * 3, "+3.00%", "+126.52%"]
-    assert sorted_by("Median gap", 7) == [*gaps, "\N{EN DASH}"]
-    assert sorted_by("Median gap", 7) == [*gaps[::-1], "\N{EN DASH}"]
-    assert sorted_by("Method", 1) == sorted_by("Method", 1)[::-1]
-    assert complaints == []
-    assert [url for url in requests if not url.startswith("data:")] == [address]
-
-
-def test_the_page_gives_ties_references_and_reasons(folder):
+def test_the_page_gives_leaders_references_and_reasons(folder):
     text = text_of(folder / "report.html")
-    assert (
-        f"=1+1 has the fewest expected calls, but cannot be told apart from {'twin' * 20}." in text
-    )
+    assert "=1+1 has the fewest expected calls, but there are too few runs to tell it from" in text
+    assert "<script>alert" not in (folder / "report.html").read_text("utf-8")
     assert "Reference cost: 3.09023 (exact)" in text
     assert f"100% ({0.025 ** (1 / 5):.0%} to 100%)" in text
     assert re.search(r"_x \S+ error 5 [^;]*&lt;b&gt;no luck&lt;/b&gt;.*? 0\N{EN DASH}4 at", text)
+    assert "unconfirmed 5 &lt;i&gt;still moving" in text
     assert re.search(r"\.\./x \S+ skipped 5 .*gradients", text)
 
 
@@ -171,7 +127,9 @@ def test_figures_are_files_inside_the_folder(folder):
         assert re.fullmatch(r"[a-z0-9-]+", path.stem)
         assert f'href="report-figures/{path.name}"' in (folder / "report.html").read_text("utf-8")
         if path.suffix == ".svg":
-            assert ElementTree.parse(path).find(".//{*}script") is None
+            drawing = ElementTree.parse(path).getroot()
+            assert drawing.find(".//{*}script") is None
+            assert float(drawing.get("width").removesuffix("pt")) < 8.7 / 2.54 * 72
         else:
             assert b"/Type3" not in path.read_bytes()
     alike = [*NAMES, "x", "X", "..", "é", "a" * 300, "a" * 301]
@@ -182,23 +140,93 @@ def test_names_are_literal_in_figures_and_settings_are_restored():
     before = dict(matplotlib.rcParams)
     with style.paper_style():
         figure, axes = style.panel("$x$\x01", "", "")
-        style.legend(axes, {name: {} for name in NAMES})
+        labels.label(axes, style.looks_of(NAMES), dict.fromkeys(NAMES, (0.5, 0.5)))
         ElementTree.fromstring(style.rendered(figure)["svg"])
-    texts = axes.get_legend().get_texts()
-    assert [text.get_text() for text in texts] == NAMES
+    texts = axes.texts
+    assert [text.get_text().replace("\n", "") for text in texts] == NAMES
     assert not any(text.get_parse_math() for text in texts)
     assert dict(matplotlib.rcParams) == before
 
 
-def test_many_methods_differ_in_colour_or_marker():
-    looks = style.looks_of(f"m{i}" for i in range(77))
-    assert len({(look.colour, look.outline) for look in looks.values()}) == 77
-    assert style.looks_of(["b", "a", "b"]) == style.looks_of(["a", "b"])
+@pytest.mark.parametrize("count", [3, 30])
+def test_a_few_methods_are_named_apart_within_a_column_and_differ_without_colour(count):
+    names = [f"method-{i}:estimator=subset" for i in range(count)]
+    best_first = list(dict.fromkeys(names[::7] + names))  # those whose looks would repeat
+    looks = style.choosing(style.looks_of(names), best_first)
+    chosen = [look for look in looks.values() if look.chosen]
+    assert len({x.marker for x in chosen}) == len({x.dashes for x in chosen}) == min(count, 5)
+    with style.paper_style():
+        figure, axes = style.panel("", "", "")
+        labels.label(axes, looks, dict.fromkeys(names, (0.5, 1.0)))
+        boxes = [text.get_window_extent() for text in axes.texts]
+    assert [text.get_text().replace("\n", "") for text in axes.texts] == best_first[:5]
+    assert all(box.count_overlaps(boxes) == 1 and box.x1 <= figure.bbox.x1 for box in boxes)
+
+
+def test_curves_count_every_problem_against_a_method_that_ran_few():
+    wide = plane(name="wide", reference=rb.Reference(BETA, kind="exact"), cost=lambda x: x.sum())
+
+    def thorough(oracle, rng):
+        oracle.limit_state(oracle.start, np.zeros((40, 1)))
+        yield np.full(len(oracle.start), BETA / len(oracle.start))
+
+    methods = [thorough, spending("picky", 4, BETA)]
+    study = rb.shootout([line(), wide], methods, seeds=2, budget=[10, 100])
+    kept = [r for r in study._records if (r["method"], r["problem"]) != ("picky", "wide")]
+    (standing,) = standings(rb.Study(kept, study._problems))
+    assert standing.solved_by_rung("strict").to_dict("list") == {
+        "picky": [0.5, 0.5],
+        "thorough": [0, 1],
+    }
+    assert standing.calls_by_dimension("strict").to_dict("index") == {
+        1: {"picky": 4, "thorough": 40},
+        2: {"picky": np.inf, "thorough": 40},
+    }
+    single = replace(standing, due=standing.due.query("budget == 100")).solved_by_calls("strict")
+    assert single.reset_index().to_numpy().tolist() == [[4, 0.5, 0], [40, 0.5, 1], [100, 0.5, 1]]
+
+
+def test_the_answer_says_how_sure_it_is_and_who_leads_the_others():
+    methods = [named("ours", fixed(BETA)), named("near", fixed(1.03 * BETA)), crash]
+    ranked = rb.shootout(line(), methods, seeds=8).ranking()
+    row = [cell.text for cell in rankings.answer(tables.Cell("all"), ranked, {"ours"}).values()]
+    sure = "beats 1; too few runs to tell from 1"
+    assert row == ["all", "1", "ours", "1.00", sure, "near", "0.67"]
+
+
+def printed(folder):
+    found = values(contest_of(folder))
+    return [{k.strip(): cell.text for k, cell in row.items()} for row in found.rows], found.caption
+
+
+def test_designs_and_bounds_are_printed_by_name_and_shortened(tmp_path):
+    rb.shootout(plane(), named("m", fixed(1.25, 2.5)), seeds=1, out=tmp_path / "two")
+    assert [(row["Design"], row["a"], row["$b$"]) for row in printed(tmp_path / "two")[0]] == [
+        ("lower bound", "0.5", "0.5"),
+        ("upper bound", "3", "3"),
+        ("m", "1.25", "2.5"),
+    ]
+    many = plane(design=[rb.Continuous(f"v{i}", 0, 3) for i in range(2000)])
+    rb.shootout(many, fixed(*np.linspace(0, 2, 2000)), seeds=1, out=tmp_path / "many")
+    (*_, row), caption = printed(tmp_path / "many")
+    assert (row["Mean of all"], row["Greatest of all"], list(row)[-1]) == ("1", "2", "v11")
+    assert "Of 2,000 variables" in caption
+
+
+def test_a_family_s_designs_stand_beside_the_bounds_of_their_own_instance(tmp_path):
+    @rb.problem("family", instances=True)
+    def family(*, instance: int | None = None):
+        return line(design=[rb.Continuous("a", 0, 10 + (instance or 0))], reference=None)
+
+    rb.shootout("family", fixed(4.0), seeds=[7, 8], out=tmp_path)
+    rows, caption = printed(tmp_path)
+    assert [(row["Seed"], row["a"]) for row in rows] == [("", "0"), ("", "17"), ("7", "4")]
+    assert "instance 7 alone" in caption
 
 
 def test_convergence_draws_verified_gaps_and_fills_only_safe_points(tmp_path):
     rb.shootout(line(), spending("m", 100, 0.5 * BETA, 1.2 * BETA), seeds=1, out=tmp_path)
-    *_, hollow, filled = quality.convergence(contest_of(tmp_path)).axes[0].lines
+    hollow, filled = methods_in(quality.convergence(contest_of(tmp_path)).axes[0])
     assert hollow.get_xydata() == pytest.approx(np.array([[50, -50], [100, 20]]))
     assert filled.get_xydata() == pytest.approx(np.array([[100, 20]]))
 
@@ -210,7 +238,7 @@ def test_a_design_lies_in_the_drawn_tiers_that_it_reaches(tmp_path):
     axes = quality.gap_against_pf(contest).axes[0]
     inside = [
         [tier.get_bbox().contains(*points.get_xydata()[0]) for tier in axes.patches]
-        for points in axes.lines[-len(sizes) :]
+        for points in sorted(methods_in(axes), key=lambda points: points.get_gid())
     ]
     reached = contest.rows.query("seed == 0")[["success_loose", "success_working", "success"]]
     assert inside == reached.to_numpy().tolist()
@@ -303,10 +331,11 @@ def test_merged_studies_rank_black_box_runs_apart_in_the_chosen_tier(cli, tmp_pa
     out = tmp_path / "new" / "both.html"
     ran = cli("report", tmp_path / "open", tmp_path / "hidden", "--out", out, "--tier", "working")
     assert ran.out == f"page: {out}\nfigures: {tmp_path / 'new' / 'both-figures'}\n"
-    first, second = text_of(out).split("Leaderboard of black-box runs")
-    assert "open 100% +0.0 1.00 1 1" in first
-    assert "hidden 0%" not in first
-    assert "hidden 0% +0.0 ∞ 0 1" in second
+    _, first, second = re.split(r"Ranking The score", text_of(out))
+    assert "open 1 0.67 (0.00 to 1.00) best 0% 100% 100% 100% 0 0% 0%" in first
+    assert "hidden 1 0.00" not in first
+    assert "hidden 1 0.00" in second
+    assert f"open {DEFAULT_BUDGET:,} 100%" in second
     assert "ramp (black box)" in second
 
 

@@ -1,91 +1,98 @@
-"""Figures of the statistics: intervals on one problem, and curves over all of them."""
+"""Figures of the statistics: a suite's scores and curves, and success on one problem."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from .style import GREY, Looks, legend, logarithmic, panel, wrapped
+from .labels import label
+from .style import COLUMN, LETTER, LINE, SMALL, Looks, logarithmic, panel, power, wrapped
+from .tables import rows_of
 
-_ROW_HEIGHT = 0.16  # inches
+_GRID: dict[str, Any] = {"color": "0.92", "linewidth": 0.5}
 
 
-def shares(curves: pd.DataFrame, column: str, labels: tuple[str, str, str], looks: Looks) -> Figure:
-    """Draw each method's `share` as a staircase over `column`."""
-    figure, axes = panel(*labels)
-    finite = curves[np.isfinite(curves[column].to_numpy(dtype=float))]
-    logarithmic(axes, finite[column].clip(lower=1))
-    left, right = axes.get_xlim()
-    if column == "ratio":
-        left = 1.0
-        axes.set_xlim(left / (right / left) ** 0.03, right)
-    methods = sorted(set(curves["method"]))
-    count = int(np.clip(24 // len(methods), 1, 4))
-    for i, method in enumerate(methods):
-        steps = finite[finite["method"] == method].sort_values([column, "share"])
-        x = np.r_[left, np.maximum(steps[column].to_numpy(dtype=float), left)]
-        y = np.r_[0.0, steps["share"].to_numpy(dtype=float)]
-        look = looks[method]
-        line: dict[str, Any] = look.line | {"marker": ""}
-        end = right if column == "ratio" else x[-1]  # nothing is known past the largest budget
-        axes.plot(np.r_[x, end], np.r_[y, y[-1]], drawstyle="steps-post", **line)
-        # Staggered, so that the markers of equal curves do not hide each other.
-        start = x[np.argmax(y > 0)]
-        marks = start * (end / start) ** ((np.arange(count) + (i + 0.5) / len(methods)) / count)
-        axes.plot(marks, y[np.searchsorted(x, marks, side="right") - 1], **look.point, zorder=3)
-    axes.set_ylim(-0.03, 1.03)
+def _share_panel(title: str, across: str, up: str) -> tuple[Figure, Axes]:
+    figure, axes = panel(title, across, up)
+    axes.set(ylim=(-0.04, 1.04), yticks=[0, 0.25, 0.5, 0.75, 1])
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.grid(axis="y", color="0.92", linewidth=0.5)
-    legend(axes, {method: looks[method].line for method in methods})
+    axes.grid(axis="y", **_GRID)
+    return figure, axes
+
+
+def scores(ranked: pd.DataFrame, title: str, looks: Looks) -> Figure:
+    """Draw each method's score and its interval, in the order of the ranking."""
+    names = [wrapped(name, 24) for name in ranked["method"]]
+    heights = np.array([name.count("\n") + 1.1 for name in names])
+    places = np.cumsum(heights) - heights / 2
+    figure, axes = panel(title, "Score", "", LINE * (heights.sum() + 1))
+    left = (0.15 + LETTER * max(map(len, "\n".join(names).split("\n")))) / COLUMN
+    axes.set_position((left, 0, 0.98 - left, 1))
+    beside: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "size": SMALL}
+    for y, name, row in zip(places, names, rows_of(ranked), strict=True):
+        bar: dict[str, Any] = looks[row.method].point | {"linestyle": "-", "linewidth": 1.1}
+        axes.plot([row.low, row.score, row.high], [y] * 3, **bar, markevery=[1])
+        axes.text(-0.02, y, name, ha="right", va="center", **beside)
+    axes.set(xlim=(-0.03, 1.03), ylim=(heights.sum() + 0.5, -0.5), yticks=[])
+    axes.spines["left"].set_visible(False)
+    axes.grid(axis="x", **_GRID)
     return figure
 
 
-def intervals(rows: pd.DataFrame, title: str, looks: Looks) -> Figure:
-    """Draw the success rate and the expected calls side by side, a row to a method and budget."""
-    places, depth = [], 0.0
-    headings = {}
-    for budget, method in zip(rows["budget"], rows["method"], strict=True):
-        if budget not in headings:
-            headings[budget], depth = depth + 0.7, depth + 1.3
-        lines = wrapped(method, 28).count("\n") + 1
-        places.append(depth + lines / 2)
-        depth += lines
-    figure = Figure((3.3, _ROW_HEIGHT * (depth + 0.3)))
-    rates, calls = figure.add_axes((0, 0, 0.4, 1)), figure.add_axes((0.5, 0, 0.5, 1))
-    solved = rows[rows["successes"] > 0]
-    logarithmic(calls, solved[["expected_calls", "expected_low", "expected_high"]])
-    left, right = calls.get_xlim()
-    ticks = [x for x in calls.get_xticks() if left <= x <= right]
-    calls.set_xticks(ticks[:: 1 + (len(ticks) > 4)])
-    beside: dict[str, Any] = {
-        "transform": rates.get_yaxis_transform(),
-        "ha": "right",
-        "va": "center",
-    }
-    for budget, y in headings.items():
-        rates.text(-0.04, y, f"budget {budget:,}", color=GREY, style="italic", **beside)
-    for y, row in zip(places, rows.to_dict("records"), strict=True):
-        look = looks[row["method"]]
-        rates.text(-0.04, y, wrapped(row["method"], 28), **beside)
-        bar: dict[str, Any] = look.point | {"linestyle": "-", "markevery": [1]}
-        rates.plot([row["rate_low"], row["rate"], row["rate_high"]], [y] * 3, **bar)
-        if np.isfinite(row["expected_calls"]):
-            span = [row["expected_low"], row["expected_calls"], row["expected_high"]]
-            calls.plot(np.clip(span, left, right), [y] * 3, **bar)
-            if not np.isfinite(row["expected_high"]):
-                calls.plot(right, y, marker="4", markersize=8, color=look.colour, clip_on=False)
-        else:
-            calls.text(right, y, "no success", color=GREY, size=7, ha="right", va="center")
-    for axes in (rates, calls):
-        axes.set(ylim=(depth + 0.3, 0), yticks=[])
-        axes.spines["left"].set_visible(False)
-        axes.grid(axis="x", color="0.92", linewidth=0.5)
-    if solved.empty:
-        calls.set_xticks([])
-    rates.set_xticks([0, 0.5, 1], ["0%", "50%", "100%"])
-    rates.set(xlim=(-0.06, 1.06), xlabel="Success rate")
-    rates.set_title(wrapped(title), y=1)
-    calls.set_xlabel("Expected calls to success")
+def _curves(axes: Axes, curves: pd.DataFrame, looks: Looks, **style: Any) -> None:
+    x = curves.index.to_numpy(float)
+    logarithmic(axes, x)
+    for method in reversed(list(filter(curves.__contains__, looks))):
+        axes.plot(x, curves[method].to_numpy(), **looks[method].line, **style)
+    label(axes, looks, {method: (x[-1], curves[method].iloc[-1]) for method in curves})
+
+
+def solved_by_rung(shares: pd.DataFrame, title: str, tier: str, looks: Looks) -> Figure:
+    figure, axes = _share_panel(title, "Budget (calls)", f"Share of runs solved ({tier})")
+    _curves(axes, shares, looks)
+    return figure
+
+
+def solved_by_calls(shares: pd.DataFrame, title: str, tier: str, looks: Looks) -> Figure:
+    figure, axes = _share_panel(title, "Calls", f"Share of runs solved ({tier})")
+    from_none = shares.reindex([shares.index[0] / 1.5, *shares.index], fill_value=0.0)
+    _curves(axes, from_none, looks, drawstyle="steps-post", markevery=[-1])
+    return figure
+
+
+def _past_the_end(axes: Axes, values: Any, axis: str) -> float:
+    """Make a logarithmic axis of calls, and return the place at its end for no success."""
+    logarithmic(axes, values, axis)
+    low, high = getattr(axes, f"get_{axis}lim")()
+    ticks = [t for t in getattr(axes, f"get_{axis}ticks")() if low <= t <= high]
+    ticks = ticks[:: 1 + (len(ticks) > 4)] if np.isfinite(values).any() else []
+    end = float(high * (high / low) ** 0.16)
+    getattr(axes, f"set_{axis}ticks")([*ticks, end], [*map(power, ticks), "∞"])
+    axes.set(**{f"{axis}lim": (low, end * (high / low) ** 0.05)})
+    return end
+
+
+def dimension(calls: pd.DataFrame, title: str, tier: str, looks: Looks) -> Figure:
+    figure, axes = panel(title, "Design variables", f"Expected calls ({tier})")
+    _curves(axes, calls.clip(upper=_past_the_end(axes, calls.to_numpy(), "y")), looks)
+    return figure
+
+
+def success(rows: pd.DataFrame, title: str, looks: Looks) -> Figure:
+    """Draw the success rate against the expected calls, from rows of one problem and budget."""
+    figure, axes = _share_panel(title, "Expected calls to success", "Success rate")
+    spans = rows[["expected_low", "expected_calls", "expected_high"]].to_numpy().clip(min=1)
+    end = _past_the_end(axes, spans[rows["successes"] > 0], "x")
+    ends = {}
+    for row, (low, calls, high) in zip(rows_of(rows), spans.clip(max=end), strict=True):
+        look, ends[row.method] = looks[row.method], (calls, row.rate)
+        if look.chosen:
+            across = [low if row.successes else calls, high, np.nan, calls, calls]
+            up = [row.rate, row.rate, np.nan, row.rate_low, row.rate_high]
+            axes.plot(across, up, color=look.colour, linewidth=0.7, gid="label-")
+        axes.plot(calls, row.rate, **look.point)
+    label(axes, looks, ends)
     return figure

@@ -12,14 +12,14 @@ from ..arrays import Array
 from ..scoring.tiers import TIERS
 from ..storage.records import Record
 from ..studies.tables import SUCCESS_COLUMNS
-from .style import Look, Looks
+from .style import Look, Looks, choosing
 
 
 @dataclass(frozen=True, eq=False)
 class Entrant:
     """A method's scored runs at one budget, by seed, and the middle one by merit."""
 
-    label: str
+    method: str
     look: Look
     runs: list[Record]
     median: Record
@@ -32,7 +32,7 @@ class Contest:
     problem: Record | None
     records: Sequence[Record]
     rows: pd.DataFrame
-    looks: Looks
+    palette: Looks
     tier: str
 
     @property
@@ -41,15 +41,23 @@ class Contest:
         return f"{first['problem']}{' (black box)' if first['black_box'] else ''}"
 
     @cached_property
+    def looks(self) -> Looks:
+        """The methods by the credit that they earned here in all, and then by their calls."""
+        scored = self.rows.assign(calls=self.rows["calls"].where(self.rows["verdict"] != ""))
+        totals = scored.groupby("method").agg({"credit": "sum", "calls": "mean"})
+        totals = totals.round(9).sort_values(["credit", "calls"], ascending=[False, True])
+        return choosing(self.palette, list(totals.index))
+
+    @cached_property
     def budgets(self) -> dict[str, int]:
         """Each method's largest budget."""
         return {str(m): int(b) for m, b in self.rows.groupby("method")["budget"].max().items()}
 
     @property
     def heading(self) -> str:
-        """A figure's title: with the budget, unless that differs between the methods drawn."""
         budget, *others = {entrant.median["budget"] for entrant in self.entrants}
-        return self.title if others else f"{self.title}, budget {budget:,}"
+        which = "each method's largest budget" if others else f"budget {budget:,}"
+        return f"{self.title}, {which}"
 
     @cached_property
     def reference(self) -> float | None:
@@ -84,7 +92,7 @@ class Contest:
 
     @cached_property
     def entrants(self) -> list[Entrant]:
-        """Each method at its largest budget, if any run there was scored."""
+        """Each method at its largest budget, if any run there was scored; the best first."""
         scored: dict[str, list[Record]] = defaultdict(list)
         for run in sorted(self.records, key=lambda run: (run["method"], run["seed"])):
             if run["score"] and run["budget"] == self.budgets[run["method"]]:
@@ -98,13 +106,8 @@ class Contest:
             shortfall = self.gap(score["cost"], run) if safe else score["pf_ratio"]
             return not success, not safe, np.inf if shortfall is None else shortfall
 
-        uneven = len({self.budgets[method] for method in scored}) > 1
         return [
-            Entrant(
-                f"{method} (budget {self.budgets[method]:,})" if uneven else method,
-                self.looks[method],
-                runs,
-                sorted(runs, key=merit)[len(runs) // 2],
-            )
-            for method, runs in scored.items()
+            Entrant(method, look, runs, sorted(runs, key=merit)[len(runs) // 2])
+            for method, look in self.looks.items()
+            if (runs := scored[method])
         ]

@@ -1,7 +1,5 @@
 """Figures of the designs themselves: paths in a plane, pictures of density, or member sizes."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -12,7 +10,8 @@ from ..arrays import Array
 from ..storage.records import Record
 from .contest import Contest
 from .contours import Grid, pf_grid
-from .style import GREY, REFERENCE, WIDTH, legend, panel, power, wrapped
+from .labels import label
+from .style import COLUMN, FEW, GREY, LINE, REFERENCE, SMALL, panel, power, wrapped
 
 _MOST_NAMED = 24
 
@@ -22,17 +21,15 @@ def design(contest: Contest) -> tuple[Figure, str] | None:
     problem = contest.problem
     if problem is None or not contest.entrants:
         return None
-    if any(entrant.median["picture"] for entrant in contest.entrants):
-        return _pictures(contest, problem), "Densities of each median run's design; black is solid."
+    if any(entrant.median["picture"] for entrant in contest.entrants if entrant.look.chosen):
+        caption = "The leading methods' median designs. The stronger the shade, the denser."
+        return _pictures(contest, problem), caption
     if len(problem["variables"]) == 2:
         return _paths(contest, problem)
-    return _sizes(contest, problem), "Each median run's design, variable by variable."
-
-
-def _with_reference(contest: Contest, problem: Record, key: dict[str, Any]) -> dict[str, Any]:
-    if problem["reference_design"] is None:
-        return key
-    return key | {f"reference ({contest.reference_kind})": REFERENCE}
+    caption = "The median run's design, variable by variable"
+    caption += ", for the leading methods." if len(problem["variables"]) > _MOST_NAMED else "."
+    caption += " Bars are the reference design." * (problem["reference_design"] is not None)
+    return _sizes(contest, problem), caption
 
 
 def _path(run: Record) -> Array:
@@ -56,19 +53,19 @@ def _paths(contest: Contest, problem: Record) -> tuple[Figure, str]:
     targeted = contest.records[0]["target_pf"] is not None
     grid = pf_grid(contest.records[0], lower, upper)
     caption = "Each median run's path through its checkpoints, to the filled marker. "
-    key = _with_reference(contest, problem, {e.label: e.look.line for e in contest.entrants})
     if grid is not None and _draw_contours(axes, grid, targeted):
         what = "Pf / target" if targeted else "Pf"
-        key[what] = {"color": GREY, "linewidth": 0.5}
         caption += f"Contours of {what} are {'exact' if grid.exact else 'coarse estimates'}"
-        caption += "; shading is over the target." if targeted and grid.floor <= 1 else "."
+        shaded = targeted and grid.floor <= 1 < grid.pf.max()
+        caption += "; shading is over the target." if shaded else "."
     else:
         caption += "No contours: the problem could not be rebuilt or mapped here."
     axes.plot(*reference.T, **REFERENCE)
     for entrant, path in zip(contest.entrants, paths, strict=True):
-        axes.plot(*path.T, **entrant.look.line, markersize=3, markerfacecolor="white", linewidth=1)
-        axes.plot(*path[-1], **entrant.look.point, zorder=4)
-    legend(axes, key)
+        axes.plot(*path.T, **entrant.look.line | {"markersize": 2.5}, markerfacecolor="white")
+        axes.plot(*path[-1], **entrant.look.point)
+    ends = {e.method: e.median["x"] for e in contest.entrants}
+    label(axes, contest.looks, ends, problem["reference_design"])
     return figure, caption
 
 
@@ -85,68 +82,67 @@ def _draw_contours(axes: Axes, grid: Grid, targeted: bool) -> bool:
     lines = axes.contour(
         *field, levels=levels, colors=GREY, linewidths=widths, linestyles="-", zorder=1
     )
-    axes.clabel(lines, fmt=lambda level: power(10.0**level), fontsize=6.5)
+    axes.clabel(lines, fmt=lambda level: power(10.0**level), fontsize=SMALL - 1)
     return True
 
 
 def _pictures(contest: Contest, problem: Record) -> Figure:
     shown = {}
     if problem["reference_picture"]:
-        name = f"reference ({contest.reference_kind})\ncost {contest.reference:.5g}"
-        shown[name] = problem["reference_picture"]
-    for entrant in contest.entrants:
+        name = wrapped(f"reference ({contest.reference_kind})", 25)
+        shown[f"{name}\ncost {contest.reference:.5g}"] = problem["reference_picture"]
+    for entrant in filter(lambda entrant: entrant.look.chosen, contest.entrants):
         score = entrant.median["score"]
-        name = f"{wrapped(entrant.label, 30)}\ncost {score['cost']:.5g}"
+        name = f"{wrapped(entrant.method, 25)}\ncost {score['cost']:.5g}"
         if score["pf_ratio"] is not None:
             bound = "< " if any(score["pf_is_bound"]) else ""
-            name += f", Pf / target {bound}{score['pf_ratio']:.3g}"
+            name += f"\nPf / target {bound}{score['pf_ratio']:.3g}"
         shown[name] = entrant.median["picture"]
     pictures = {name: np.array(rows, dtype=float) for name, rows in shown.items() if rows}
     down, across = next(iter(pictures.values())).shape
-    width = 0.58 * WIDTH
+    width = 0.47 * COLUMN
     height = min(width * down / across, width)
-    heading = 0.14 * (max(name.count("\n") for name in pictures) + 2)
-    # The figure is one picture large, and saving widens the page to take in the others.
-    figure = Figure((width, height))
+    heading = LINE * (max(name.count("\n") for name in pictures) + 2)
+    # The figure is one row high, and saving lengthens it to take in the others.
+    figure = Figure((COLUMN, height))
     greys = colormaps["gray_r"].with_extremes(bad="#dbe9f6")
     for i, (name, picture) in enumerate(pictures.items()):
-        axes = figure.add_axes((1.1 * (i % 2), -(i // 2) * (1 + heading / height), 1, 1))
+        axes = figure.add_axes((0.01 + 0.5 * (i % 2), -(i // 2) * (1 + heading / height), 0.47, 1))
         axes.imshow(picture, cmap=greys, vmin=0, vmax=1, interpolation="none")
         axes.set(xticks=[], yticks=[], anchor="NW")
         axes.spines[:].set(visible=True, color=GREY)
-        axes.set_title(name, y=1, pad=3, size=7.5)
-    figure.text(0, 1 + heading / height, wrapped(contest.heading))
+        axes.set_title(name, y=1, pad=3, size=SMALL, loc="left")
+    figure.text(0.01, 1 + heading / height, wrapped(contest.heading))
     return figure
 
 
 def _sizes(contest: Contest, problem: Record) -> Figure:
     names, entrants = problem["variables"], contest.entrants
     named = len(names) <= _MOST_NAMED
+    entrants = [entrant for entrant in entrants if named or entrant.look.chosen]
     figure, axes = panel(contest.heading, "" if named else "Design variable", "Value")
     places, bounds = np.arange(1, len(names) + 1), np.array([problem["lower"], problem["upper"]])
     # Variables with the same bounds are taken to share a unit.
     origin, scale = 0.0, 1.0
     if np.ptp(bounds, axis=1).any():
         origin, scale = bounds[0], bounds[1] - bounds[0]
-        axes.set_ylabel("Value, from lower bound (0) to upper (1)")
-    key = {entrant.label: entrant.look.point for entrant in entrants}
+        axes.set_ylabel("Lower bound (0) to upper (1)")
     if problem["reference_design"] is not None:
         sizes = (np.array(problem["reference_design"]) - origin) / scale
-        axes.hlines(sizes, places - 0.42, places + 0.42, color=GREY, linewidth=1.6, zorder=1)
-        key[f"reference ({contest.reference_kind})"] = {"color": GREY, "linewidth": 1.6}
+        axes.hlines(sizes, places - 0.42, places + 0.42, color="black", linewidth=1, zorder=2)
+    ends = {}
     for i, entrant in enumerate(entrants):
         sizes = (np.array(entrant.median["x"]) - origin) / scale
-        shift = 0.7 * ((i + 0.5) / len(entrants) - 0.5)
-        axes.plot(places + shift, sizes, **entrant.look.point, markersize=4.5 if named else 2)
-    legend(axes, key)
+        shift = 0.7 * ((i + 0.5) / min(len(entrants), FEW) - 0.5) * entrant.look.chosen
+        style = entrant.look.point | ({} if named else {"markersize": 1.5})
+        axes.plot(places + shift, sizes, **style)
+        ends[entrant.method] = places[-1] + shift, sizes[-1]
     if named:
         labels = [wrapped(name, 20) for name in names]
-        axes.set_xticks(places, labels)
-        longest = min(max(map(len, labels)), 20)
-        if longest * len(names) > 48:
+        axes.set_xticks(places, labels, size=SMALL - (len(names) > 16))
+        if (max(map(len, labels)) + 1) * len(names) > 28:
             axes.tick_params(axis="x", labelrotation=90)
-            if (drawn := axes.get_legend()) is not None:
-                drawn.set_bbox_to_anchor((-0.1, -0.08 - 0.032 * longest))
     else:
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    label(axes, contest.looks, ends)
     return figure

@@ -1,9 +1,11 @@
 """A study as one HTML page, with its figures as files beside it."""
 
 import base64
+import gzip
 import hashlib
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -19,16 +21,19 @@ from ..storage.judges import mixed_judges
 from ..storage.records import Record
 from ..storage.references import beaten_references
 from ..studies import statistics
+from ..studies.ranking import DESIGN_RUNGS
 from ..studies.study import Study
 from ..writing import write_output
-from . import comparisons, designs, quality, tables
+from . import gallery, rankings, tables
 from .contest import Contest
-from .style import Looks, looks_of, paper_style, rendered
+from .standing import Standing, only, standings
+from .style import COLOURS, FEW, Looks, looks_of, paper_style, rendered
+from .values import values
 
 
 @dataclass(frozen=True)
 class Shown:
-    """A figure as the page has it: embedded, and with the address of its files less the suffix."""
+    """A figure as the page has it: packed SVG, and the address of its files less the suffix."""
 
     source: str
     address: str
@@ -46,131 +51,113 @@ def file_stem(name: str) -> str:
     return f"{safe or 'problem'}-{digest}"
 
 
-def _only(table: pd.DataFrame, **values: object) -> pd.DataFrame:
-    for column, value in values.items():
-        table = table[table[column] == value]
-    return table
+def _view(name: str, black_box: bool, kind: str = "") -> str:
+    return kind + "black-box-" * black_box + file_stem(name)
+
+
+def _suite_view(standing: Standing) -> str:
+    return _view(
+        standing.suite or "all", standing.black_box, "suite-" if standing.suite else "any-"
+    )
 
 
 class _Report:
     def __init__(self, study: Study, tier: str, folder: Path) -> None:
         self.study, self.runs, self.tier, self.folder = study, study.runs, tier, folder
-        self.looks: Looks = looks_of(self.runs["method"])
+        self.standings = standings(study)
+        scores = pd.concat(s.by_calls for s in self.standings).groupby("method")["score"].sum()
+        best_first = scores.sort_values(ascending=False, kind="stable").index
+        self.looks: Looks = looks_of([*best_first, *self.runs["method"]])
         self.intervals = statistics.intervals(self.runs, tier)
-        self.ties = statistics.ties(self.runs, tier)
         self.summary = study.summary()
 
     def show(self, figure: Figure, stem: str, caption: str) -> Shown:
         files = rendered(figure)
         for suffix, content in files.items():
             write_output(self.folder / f"{stem}.{suffix}", content, make_folder=True)
-        source = f"data:image/svg+xml;base64,{base64.b64encode(files['svg']).decode()}"
+        source = base64.b64encode(gzip.compress(files["svg"], 6, mtime=0)).decode()
         return Shown(source, quote(f"{self.folder.name}/{stem}"), caption)
 
-    def overall(self, black_box: bool) -> dict[str, Any]:
-        """Return the leaderboard and the curves over all problems."""
-        runs, tier = _only(self.runs, black_box=black_box), self.tier
-        title = f"{'Black-box runs' if black_box else 'All problems'}, {tier} tier"
-        prefix = "black-box-" * black_box
-        solved = comparisons.shares(
-            statistics.solved_against_calls(runs, tier),
-            "calls",
-            (title, "Calls", "Share of runs solved"),
-            self.looks,
-        )
-        profile = comparisons.shares(
-            statistics.performance_profile(runs, tier),
-            "ratio",
-            (title, "Expected calls / best method's", "Share of problems"),
-            self.looks,
-        )
+    def shown(self, view: str, of: Standing | Contest) -> list[Shown]:
+        return [
+            self.show(figure, f"{view}-{name}", caption)
+            for name, figure, caption in self._figures(of)
+            if figure is not None
+        ]
+
+    def _figures(self, of: Standing | Contest) -> Iterator[gallery.Drawn]:
+        if isinstance(of, Standing):
+            return gallery.of_suite(of, self.looks, self.tier)
+        which = {name: of.records[0][name] for name in ("problem", "black_box")}
+        return gallery.of_problem(of, only(self.intervals, **which))
+
+    def suite(self, standing: Standing) -> dict[str, Any]:
+        view, order = _suite_view(standing), list(standing.by_calls["method"])
+        played = set(only(self.runs, black_box=standing.black_box)["problem"])
         return {
-            "black_box": black_box,
-            "board": tables.leaderboard(statistics.leaderboard(runs, tier)),
-            "figures": [
-                self.show(
-                    solved,
-                    f"{prefix}solved",
-                    "The share of whole runs that ended in success within so many calls. Each "
-                    "problem that a method ran weighs the same, and counts with its best budget.",
-                ),
-                self.show(
-                    profile,
-                    f"{prefix}profile",
-                    "Performance profile: the share of a method's problems on which its expected "
-                    "calls are within a factor of the best method's. Higher is better.",
-                ),
-            ],
+            "standing": standing,
+            "view": view,
+            "problems": {
+                p: _view(p, standing.black_box) * (p in played) for p in standing.problems
+            },
+            "budgets": tables.listed((f"{b:,}" for b in sorted(set(standing.due["budget"]))), "or"),
+            "by_calls": rankings.ranking(standing.by_calls, "calls"),
+            "by_designs": rankings.ranking(standing.by_designs, "designs"),
+            "by_tag": rankings.scores(standing.kinds(sizes=False), order),
+            "by_size": rankings.scores(standing.kinds(sizes=True), order),
+            "figures": self.shown(view, standing),
         }
+
+    def answers(self) -> dict[str, list[tables.Row]]:
+        """Return the leaders of each suite, and of the tags that only some of its problems have."""
+        suites, tags, ours = [], [], self.study._developed_here
+        for standing in self.standings:
+            shared, name = "", standing.name
+            for kind, ranked in standing.kinds().items():
+                if ranked["problems"].iloc[0] == len(standing.problems):
+                    shared = kind
+                else:
+                    cell = tables.Cell(kind, note=f"in {name}" * (len(self.standings) > 1))
+                    tags.append(rankings.answer(cell, ranked, ours))
+            cell = tables.Cell(name, note=shared, view=_suite_view(standing), strong=True)
+            suites.append(rankings.answer(cell, standing.by_calls, ours))
+        return {"By suite": suites, "By tag": tags}
 
     def problem(self, records: list[Record]) -> dict[str, Any]:
-        """Return the section on one problem."""
+        """Return the view of one problem."""
         which = {name: records[0][name] for name in ("problem", "black_box")}
-        rows, described = _only(self.runs, **which), self.study._problems.get(which["problem"])
+        rows, described = only(self.runs, **which), self.study._problems.get(which["problem"])
         contest = Contest(described, records, rows, self.looks, self.tier)
-        intervals = _only(self.intervals, **which).sort_values(
-            ["budget", "expected_calls", "rate", "method"], ascending=[True, True, False, True]
+        intervals = only(self.intervals, **which).sort_values(
+            ["budget", "expected_calls", "rate", "method"], ascending=[False, True, False, True]
         )
-        stem = "black-box-" * which["black_box"] + file_stem(which["problem"])
+        view = _view(which["problem"], which["black_box"])
+        doubtful = rows[(rows["verdict"] == "") | (rows["status"] == "unconfirmed")]
         return {
             "contest": contest,
-            "anchor": stem,
+            "view": view,
             "targets": sorted(set(records[0]["target_pf"] or ())),
             "findings": tables.findings(intervals),
-            "ties": tables.ties(_only(self.ties, **which)),
             "results": tables.results(intervals, self.summary, rows),
-            "figures": [
-                self.show(figure, f"{stem}-{name}", caption)
-                for name, figure, caption in self._figures(contest, intervals)
-                if figure is not None
-            ],
+            "designs": values(contest),
+            "reasons": tables.reasons(doubtful, with_problem=False),
+            "figures": self.shown(view, contest),
         }
-
-    def _figures(
-        self, contest: Contest, intervals: pd.DataFrame
-    ) -> list[tuple[str, Figure | None, str]]:
-        if intervals.empty:
-            return []
-        # The designs of different instances have nothing in common.
-        design, caption = (not contest.has_instances and designs.design(contest)) or (None, "")
-        scale = " The cost axis is linear near 0 and logarithmic beyond." * bool(contest.reference)
-        return [
-            (
-                "success",
-                comparisons.intervals(intervals, f"{contest.title}, {self.tier} tier", self.looks),
-                "Success rate and expected calls to success, with 95% intervals. An arrowhead "
-                "marks an interval with no upper end.",
-            ),
-            (
-                "convergence",
-                quality.convergence(contest),
-                "Verified checkpoints of each method's median run and, faintly, of its first "
-                f"{quality.FAINT_RUNS} seeds. Hollow markers are not shown to be safe in the "
-                f"{self.tier} tier; a band, if drawn, is that tier's cost gap.{scale}",
-            ),
-            (
-                "gap",
-                quality.gap_against_pf(contest),
-                "Every run's last design. Lower is cheaper and further left is safer; where no "
-                f"failure was seen, Pf is an upper bound.{scale}",
-            ),
-            ("design", design, caption),
-        ]
 
     def content(self) -> dict[str, Any]:
         contests: dict[tuple[bool, str], list[Record]] = defaultdict(list)
         for record in self.study._records:
             contests[record["black_box"], record["problem"]].append(record)
-        modes = sorted(set(self.intervals["black_box"]))
         return {
             "looks": self.looks,
             "developed_here": sorted(self.study._developed_here),
             "mixed_judges": mixed_judges(self.study._records),
             "beaten": beaten_references(self.study._records),
-            "suites": self.study.suites,
-            "modes": [self.overall(bool(black_box)) for black_box in modes],
+            "answers": self.answers(),
+            "unfinished": [s.name for s in self.standings if s.by_calls["coverage"].max() < 1],
+            "suites": [self.suite(standing) for standing in self.standings],
             "problems": [self.problem(contests[key]) for key in sorted(contests)],
-            "unscored": tables.unscored(self.runs),
+            "unscored": tables.reasons(only(self.runs, verdict=""), with_problem=True),
             "times": tables.times(self.runs),
         }
 
@@ -194,6 +181,9 @@ def write_report(study: Study, page: Path, tier: str = "strict") -> None:
         extent=[tables.counted(runs[noun].nunique(), noun) for noun in ("method", "problem")],
         counted=tables.counted,
         tier=tier,
+        design_rungs=tables.listed(f"{rung:,}" for rung in DESIGN_RUNGS),
+        few=FEW,
+        colours=COLOURS,
         tier_index=TIERS.index(tier),
         pf_factor=PF_FACTORS[TIERS.index(tier)],
         version=metadata.version("rbdo-bench"),

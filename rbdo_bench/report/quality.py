@@ -4,30 +4,26 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from ..arrays import Array
 from ..scoring.tiers import PF_FACTORS, TIERS
 from .contest import Contest
-from .style import GREY, legend, logarithmic, panel, power
+from .labels import label
+from .style import GREY, SMALL, logarithmic, panel, power
 
-FAINT_RUNS = 10
 _FARTHEST_RATIO = 1e3
-_RATIO_TICKS = {1e-3: "≤10⁻³", 0.1: "0.1", 0.5: "0.5", 1: "1", 2: "2", 10: "10", 1e3: "≥10³"}
-_TIER_GREYS = ("0.77", "0.86", "0.94")
+_RATIO_TICKS = {1e-3: "≤10⁻³", 0.5: "0.5", 1: "1", 2: "2", 1e3: "≥10³"}
+_TIER_GREYS = ("0.84", "0.9", "0.95")
 _HOLLOW: dict[str, Any] = {"markerfacecolor": "white"}
-_HOLLOW_KEY = {"color": GREY, "marker": "o", "linestyle": "", **_HOLLOW}
 
 
 def _cost_panel(contest: Contest, across: str, gaps: Array) -> tuple[Figure, Axes]:
     """Return axes whose height is the cost gap: linear near zero, logarithmic beyond."""
     if not contest.reference:
         return panel(contest.heading, across, "Verified cost")
-    up = f"Cost above the reference (%)\n({contest.reference_kind})"
-    figure, axes = panel(contest.heading, across, "")
-    axes.set_ylabel(up)
+    figure, axes = panel(contest.heading, across, "Cost above the reference (%)")
     unit = 10.0 ** np.floor(np.log10(contest.gaps[0]) + 1e-9)
     gaps = gaps[np.isfinite(gaps)]
     low, high = gaps.min(initial=0), gaps.max(initial=contest.gaps[-1])
@@ -43,7 +39,7 @@ def _cost_panel(contest: Contest, across: str, gaps: Array) -> tuple[Figure, Axe
 
 
 def convergence(contest: Contest) -> Figure | None:
-    """Draw the verified checkpoints of each method's median run, and faintly of other runs."""
+    """Draw the verified checkpoints of each method's median run."""
     entrants = [entrant for entrant in contest.entrants if entrant.median["history"]]
     if not entrants:
         return None
@@ -52,20 +48,18 @@ def convergence(contest: Contest) -> Figure | None:
         points = [(max(p["calls"], 1), contest.gap(p["cost"], run)) for p in run["history"]]
         return np.reshape(points, (-1, 2))
 
-    tracks = [[track(run) for run in (e.median, *e.runs[:FAINT_RUNS])] for e in entrants]
-    everything = np.concatenate([one for several in tracks for one in several])
+    tracks = [track(entrant.median) for entrant in entrants]
+    everything = np.concatenate(tracks)
     figure, axes = _cost_panel(contest, "Calls", everything[:, 1])
     logarithmic(axes, everything[:, 0])
     if contest.reference:
         allowed = contest.gaps[TIERS.index(contest.tier)]
         axes.axhspan(0, allowed, color=_TIER_GREYS[-1], linewidth=0, zorder=0)
-    for entrant, (median, *others) in zip(entrants, tracks, strict=True):
-        look = entrant.look
-        axes.add_collection(LineCollection(others, colors=look.colour, linewidths=0.5, alpha=0.2))
+    for entrant, median in zip(entrants, tracks, strict=True):
         safe = np.array([contest.is_safe(point) for point in entrant.median["history"]])
-        axes.plot(*median.T, **look.line, **_HOLLOW)
-        axes.plot(*median[safe].T, **look.point)
-    legend(axes, {e.label: e.look.line for e in entrants} | {"not shown safe": _HOLLOW_KEY})
+        axes.plot(*median.T, **entrant.look.line, **_HOLLOW)
+        axes.plot(*median[safe].T, **entrant.look.point)
+    label(axes, contest.looks, {e.method: t[-1] for e, t in zip(entrants, tracks, strict=True)})
     return figure
 
 
@@ -93,7 +87,6 @@ def gap_against_pf(contest: Contest) -> Figure | None:
     targeted = contest.records[0]["target_pf"] is not None
     across = "Verified Pf / target" if targeted else "Verified Pf"
     figure, axes = _cost_panel(contest, across, np.concatenate(gaps))
-    key = {entrant.label: entrant.look.point for entrant in contest.entrants}
     if targeted:
         places = [_stretched([score["pf_ratio"] for score in several]) for several in scores]
         axes.set_xticks(_stretched(list(_RATIO_TICKS)), list(_RATIO_TICKS.values()))
@@ -108,14 +101,17 @@ def gap_against_pf(contest: Contest) -> Figure | None:
         for gap, grey in zip(contest.gaps[::-1], _TIER_GREYS[::-1], strict=True):
             if contest.reference:
                 axes.axhspan(axes.get_ylim()[0], gap, color=grey, linewidth=0, zorder=0)
+    ends = {}
     for entrant, x, y, several in zip(contest.entrants, places, gaps, scores, strict=True):
         met = np.array([score["constraints_met"] for score in several], dtype=bool)
-        axes.plot(x[met], y[met], **entrant.look.point, alpha=0.85)
+        axes.plot(x[met], y[met], **entrant.look.point)
         if not met.all():
             axes.plot(x[~met], y[~met], **entrant.look.point, **_HOLLOW)
-            key["constraint violated"] = _HOLLOW_KEY
+        middle = entrant.runs.index(entrant.median)
+        ends[entrant.method] = x[middle], y[middle]
     if contest.reference:
-        for tier, grey in zip(TIERS, _TIER_GREYS, strict=True):
-            key[f"{tier} tier"] = {"color": grey, "marker": "s", "markersize": 8, "linestyle": ""}
-    legend(axes, key)
+        within: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "va": "top"}
+        for tier, gap in zip(TIERS, contest.gaps, strict=True):
+            axes.text(0.02, gap, tier, size=SMALL - 1, color="0.25", zorder=2, **within)
+    label(axes, contest.looks, ends)
     return figure

@@ -1,36 +1,38 @@
 """What all figures share: each method's look, the size and type, and saving."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from io import BytesIO
 from typing import Any, TypeAlias
 
 import matplotlib.style
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.markers import MarkerStyle
 from matplotlib.patheffects import Normal
 from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, NullLocator
-from matplotlib.transforms import Affine2D
+from matplotlib.transforms import Bbox
 
-# Okabe and Ito's palette without its yellow. Seven colours and eleven markers make 77 pairs.
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
-_MARKERS = "os^DvPX<>pd"
-_DASHES = ("-", "--", "-.", ":")
+# Okabe and Ito's palette without its yellow.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+_MARKERS = "os^DvPX"
+_DASHES = ("-", "--", "-.", ":", (0, (7, 1.5)))
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 GREY = "#666666"
-WIDTH, HEIGHT = 3.3, 2.3  # of the axes, in inches
+_FAINT = "#b8b8b8"
+# In inches: a paper's column (8.4 cm), the height of the axes, and the room to their left.
+COLUMN, HEIGHT, LEFT = 3.3, 2.0, 0.55
+# The type of names in points, and in inches the height of its lines and the width of its letters.
+SMALL, LINE, LETTER = 7, 0.124, 0.06
+# More labelled curves than this cannot be followed in one column.
+FEW = 5
 REFERENCE: dict[str, Any] = {
     "marker": "*",
-    "markersize": 13,
+    "markersize": 11,
     "markerfacecolor": "none",
     "zorder": 5,
     "color": "black",
@@ -39,14 +41,13 @@ REFERENCE: dict[str, Any] = {
 _SETTINGS = {
     "text.parse_math": False,  # a name such as $x$ is text
     "font.size": 8,
-    "axes.titlesize": 8,
-    "axes.titlelocation": "left",
+    "xtick.labelsize": SMALL,
+    "ytick.labelsize": SMALL,
+    "axes.axisbelow": True,
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
-    "lines.linewidth": 1.2,
-    "lines.markersize": 4.5,
     "lines.markeredgewidth": 0.7,
     "svg.hashsalt": "rbdo-bench",
 }
@@ -54,37 +55,48 @@ _SETTINGS = {
 
 @dataclass(frozen=True)
 class Look:
-    """How one method is drawn throughout a report."""
+    """How one method is drawn; in grey where it is not `chosen`."""
 
+    number: int
     colour: str
     marker: str
-    dashes: str
+    dashes: Any
+    chosen: bool = True
 
     @property
     def point(self) -> dict[str, Any]:
-        return {"color": self.colour, "marker": self.marker, "linestyle": ""}
+        style = {"marker": self.marker, "linestyle": "", "gid": f"method-{self.number}"}
+        if self.chosen:
+            return style | {"color": self.colour, "markersize": 4.5, "zorder": 3}
+        return style | {"color": _FAINT, "markersize": 2.5, "zorder": 1.8}
 
     @property
     def line(self) -> dict[str, Any]:
-        return self.point | {"linestyle": self.dashes}
-
-    @property
-    def outline(self) -> str:
-        """The marker as the points of an SVG polygon about the origin."""
-        marker, enlarged = MarkerStyle(self.marker), Affine2D().scale(80, -80)
-        corners = marker.get_path().to_polygons(marker.get_transform() + enlarged)[0]
-        return " ".join(f"{x:.0f},{y:.0f}" for x, y in np.asarray(corners))
+        dashes, width = (self.dashes, 1.2) if self.chosen else ("-", 0.5)
+        return self.point | {"linestyle": dashes, "linewidth": width}
 
 
 Looks: TypeAlias = Mapping[str, Look]
 
 
 def looks_of(methods: Iterable[str]) -> Looks:
-    cycles = (_COLOURS, _MARKERS, _DASHES)
+    cycles = (COLOURS, _MARKERS, _DASHES)
     return {
-        name: Look(*(cycle[i % len(cycle)] for cycle in cycles))
-        for i, name in enumerate(sorted(set(methods)))
+        name: Look(i, *(cycle[i % len(cycle)] for cycle in cycles))
+        for i, name in enumerate(dict.fromkeys(methods))
     }
+
+
+def choosing(looks: Looks, best_first: Sequence[str]) -> Looks:
+    """Choose the first few. Each keeps its look, but for what a better one has already taken."""
+    chosen: dict[str, Look] = {}
+    for name in best_first[:FEW]:
+        free: dict[str, Any] = {}
+        for part, cycle in (("colour", COLOURS), ("marker", _MARKERS), ("dashes", _DASHES)):
+            taken = [getattr(look, part) for look in chosen.values()]
+            free[part] = next(x for x in (getattr(looks[name], part), *cycle) if x not in taken)
+        chosen[name] = replace(looks[name], **free)
+    return chosen | {name: replace(looks[name], chosen=False) for name in best_first[FEW:]}
 
 
 def paper_style() -> AbstractContextManager[None]:
@@ -92,11 +104,11 @@ def paper_style() -> AbstractContextManager[None]:
     return matplotlib.style.context(["default", _SETTINGS])
 
 
-def wrapped(name: str, width: int = 56) -> str:
+def wrapped(name: str, width: int = 48) -> str:
     """Break a name between its settings, and escape control characters, which SVG forbids."""
     lines = [""]
     for part in re.split(
-        "(?<=[,: ])", "".join(c if c.isprintable() else repr(c)[1:-1] for c in name)
+        "(?<=[,: =-])", "".join(c if c.isprintable() else repr(c)[1:-1] for c in name)
     ):
         if len(lines[-1] + part) <= width:
             lines[-1] += part
@@ -105,35 +117,14 @@ def wrapped(name: str, width: int = 56) -> str:
     return "\n".join(line.rstrip() for line in lines if line)
 
 
-def panel(title: str, across: str, up: str) -> tuple[Figure, Axes]:
-    """Return axes that fill their figure; saving widens the page to take in the labels."""
-    figure = Figure((WIDTH, HEIGHT))
-    axes = figure.add_axes((0, 0, 1, 1))
-    axes.set_title(wrapped(title), y=1)
-    axes.set(xlabel=wrapped(across), ylabel=wrapped(up, 40))
+def panel(title: str, across: str, up: str, height: float = HEIGHT) -> tuple[Figure, Axes]:
+    """Return axes in a figure one column wide; saving lengthens it to take in title and ticks."""
+    figure = Figure((COLUMN, height))
+    axes = figure.add_axes((LEFT / COLUMN, 0, 1 - LEFT / COLUMN, 1))
+    figure.text(0.01, 1 + 0.06 / height, wrapped(title), va="bottom")
+    axes.set(xlabel=wrapped(across, 32), ylabel=wrapped(up, 34))
+    axes.patch.set_gid("frame-")
     return figure, axes
-
-
-def legend(axes: Axes, entries: Mapping[str, Mapping[str, Any]]) -> None:
-    """Put a key of names and line styles under the axes."""
-    if not entries:
-        return
-    handles: list[Artist] = [Line2D([], [], **style) for style in entries.values()]
-    names = [wrapped(name, 25 if len(entries) > 6 else 56) for name in entries]
-    longest = max(map(len, "\n".join(names).split("\n")))
-    key = axes.legend(
-        handles,
-        ["name"] * len(handles),  # matplotlib would drop a name that starts with an underscore
-        loc="upper left",
-        bbox_to_anchor=(-0.1, -0.19),
-        ncols=int(np.clip(68 // (longest + 7), 1, 5)),
-        frameon=False,
-        columnspacing=1.2,
-        handlelength=2.4,
-        handletextpad=0.5,
-    )
-    for text, name in zip(key.get_texts(), names, strict=True):
-        text.set_text(name)
 
 
 def power(value: float, _position: object = None) -> str:
@@ -145,19 +136,16 @@ def power(value: float, _position: object = None) -> str:
     return f"{factor}10{str(int(exponent)).translate(_RAISED)}"
 
 
-def logarithmic(axes: Axes, values: Any) -> None:
-    """Make the horizontal axis logarithmic, and wide enough for the positive `values`."""
+def logarithmic(axes: Axes, values: Any, name: str = "x") -> None:
+    """Make an axis logarithmic, and wide enough for the positive `values`."""
     values = np.asarray(values, dtype=float)
     values = values[np.isfinite(values) & (values > 0)]
     low, high = (values.min(), values.max()) if len(values) else (1.0, 10.0)
     room = max((high / low) ** 0.05, np.sqrt(6 * low / high))
-    axes.set_xlim(low / room, high * room)
-    axes.set_xscale("log")
-    _decades(axes.xaxis, high / low * room**2)
-
-
-def _decades(axis: Axis, span: float) -> None:
-    between = (1.0, 2.0, 5.0) if span < 15 else (1.0, 3.0) if span < 100 else (1.0,)
+    axes.set(**{f"{name}scale": "log"})
+    axes.set(**{f"{name}lim": (low / room, high * room)})
+    axis, span = getattr(axes, f"{name}axis"), high / low * room**2
+    between = (1.0, 2.0, 5.0) if span < 12 else (1.0, 3.0) if span < 50 else (1.0,)
     axis.set_major_locator(LogLocator(subs=between, numticks=7))
     axis.set_major_formatter(power)
     axis.set_minor_locator(NullLocator())
@@ -165,10 +153,13 @@ def _decades(axis: Axis, span: float) -> None:
 
 def rendered(figure: Figure) -> dict[str, bytes]:
     """Return the figure as SVG and as PDF, without a date, so that a rerun gives the same bytes."""
-    page, svg, pdf = figure.get_tightbbox().padded(0.06), BytesIO(), BytesIO()
+    ink, svg, pdf = figure.get_tightbbox(), BytesIO(), BytesIO()
+    page = Bbox([[min(ink.x0, 0), ink.y0 - 0.04], [max(ink.x1, COLUMN), ink.y1 + 0.04]])
     figure.savefig(svg, format="svg", bbox_inches=page, metadata={"Date": None})
     # Letters become outlines: publishers refuse Type 3 fonts, and embedding TrueType is slow.
     for text in figure.findobj(Text):
         text.set_path_effects([Normal()])
     figure.savefig(pdf, format="pdf", bbox_inches=page, metadata={"CreationDate": None})
-    return {"svg": svg.getvalue(), "pdf": pdf.getvalue()}
+    # The page finds these parts by their marks, which repeat and so cannot stay ids.
+    marked = re.sub(rb'<g id="(?=(method|end|label|frame)-)', b'<g class="', svg.getvalue())
+    return {"svg": marked, "pdf": pdf.getvalue()}

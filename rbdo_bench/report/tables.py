@@ -10,7 +10,11 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from ..studies.scores import BEST, WORSE
 from ..studies.tables import ENTRANT
+
+DASH = "\N{EN DASH}"
+_MOST_LISTED = 5
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,8 @@ class Cell:
     kind: Literal["text", "method", "prose", "number"] = "text"
     key: str = ""
     note: str = ""
+    strong: bool = False
+    view: str = ""  # that it links to
 
 
 Row = dict[str, Cell]
@@ -28,7 +34,7 @@ Row = dict[str, Cell]
 
 def spelt(value: float, style: str) -> str:
     if math.isnan(value):
-        return "\N{EN DASH}"
+        return DASH
     text = "∞" if value == math.inf else "-∞" if value == -math.inf else format(value, style)
     return re.sub("^-", "\N{MINUS SIGN}", text).removesuffix(".")
 
@@ -55,29 +61,15 @@ def ranges(numbers: Iterable[int]) -> str:
     return ", ".join(f"{s[0]}\N{EN DASH}{s[-1]}" if len(s) > 1 else f"{s[0]}" for s in spans)
 
 
-def _rows(table: pd.DataFrame) -> Iterator[Any]:
+def rows_of(table: pd.DataFrame) -> Iterator[Any]:
     return table.itertuples(index=False)
-
-
-def leaderboard(board: pd.DataFrame) -> list[Row]:
-    return [
-        {
-            "Method": Cell(row.method, "method"),
-            "Success rate": number(row.rate, ".0%"),
-            "Advantage (points)": number(100 * row.advantage, "+.1f"),
-            "Calls / best": number(row.relative_calls, ",.2f"),
-            "Problems solved": number(row.solved),
-            "Problems run": number(row.problems),
-        }
-        for row in _rows(board)
-    ]
 
 
 def results(intervals: pd.DataFrame, summary: pd.DataFrame, runs: pd.DataFrame) -> list[Row]:
     """Return a row for each budget and method on one problem."""
     medians = summary[[*ENTRANT, "calls", "gap", "pf_ratio", "pf_is_bound"]]
     endings: dict[tuple[int, str], Counter[str]] = {}
-    for run in _rows(runs[["budget", "method", "status", "verdict"]]):
+    for run in rows_of(runs[["budget", "method", "status", "verdict"]]):
         endings.setdefault((run.budget, run.method), Counter())[run.verdict or run.status] += 1
     return [
         {
@@ -87,6 +79,7 @@ def results(intervals: pd.DataFrame, summary: pd.DataFrame, runs: pd.DataFrame) 
             "Expected calls": number(
                 row.expected_calls, limits=(row.expected_low, row.expected_high)
             ),
+            "Against the best": Cell(row.versus_best),
             "Runs": number(row.runs),
             "Median calls": number(row.calls),
             "Median gap": number(row.gap, "+.2%"),
@@ -98,7 +91,7 @@ def results(intervals: pd.DataFrame, summary: pd.DataFrame, runs: pd.DataFrame) 
                 "prose",
             ),
         }
-        for row in _rows(intervals.merge(medians, on=ENTRANT))
+        for row in rows_of(intervals.merge(medians, on=ENTRANT))
     ]
 
 
@@ -106,34 +99,26 @@ def findings(intervals: pd.DataFrame) -> list[str]:
     """Say, for each budget, who leads and who cannot be told from the leader."""
     sentences = []
     for budget, rows in intervals.groupby("budget"):
-        best, *others = _rows(rows.sort_values(["expected_calls", "rate"], ascending=[True, False]))
-        tied = [row.method for row in others if row.tied_with_best]
-        if not best.successes:
+        best = list(rows.loc[rows["versus_best"] == BEST, "method"])
+        near = list(rows.loc[~rows["versus_best"].isin([BEST, WORSE]), "method"])
+        if not best:
             finding = "no method succeeded."
-        elif not others:
-            finding = f"only {best.method} ran, so there is nothing to compare."
-        elif tied:
-            finding = f"{best.method} has the fewest expected calls, but cannot be told apart from "
-            finding += f"{listed(tied, 'or')}."
+        elif len(rows) == 1:
+            finding = f"only {best[0]} ran, so there is nothing to compare."
+        elif near:
+            rivals = listed(near, "or") if len(near) <= _MOST_LISTED else f"{len(near)} others"
+            finding = f"{best[0]} has the fewest expected calls, but there are too few runs to "
+            finding += f"tell it from {rivals}."
         else:
-            finding = (
-                f"{best.method} has the fewest expected calls, and differs from all the others."
-            )
+            finding = f"{best[0]} has the fewest expected calls, and beats all the others."
         sentences.append(f"With a budget of {budget:,} calls, {finding}")
     return sentences
 
 
-def ties(pairs: pd.DataFrame) -> list[str]:
-    return [
-        f"Budget {budget:,}: {method} cannot be told apart from {listed(others, 'or')}."
-        for (budget, method), others in pairs.groupby(["budget", "method"])["other"]
-    ]
-
-
-def unscored(runs: pd.DataFrame) -> list[Row]:
-    """Return the runs that have no score, a row to each problem, method and reason."""
+def reasons(runs: pd.DataFrame, with_problem: bool) -> list[Row]:
+    """Return why these runs ended as they did, a row to each problem, method and reason."""
     seeds: dict[tuple[str, bool, str, str, str], dict[int, list[int]]] = {}
-    for run in _rows(runs[runs["verdict"] == ""]):
+    for run in rows_of(runs):
         group = seeds.setdefault(
             (run.problem, run.black_box, run.method, run.status, run.reason), {}
         )
@@ -141,11 +126,15 @@ def unscored(runs: pd.DataFrame) -> list[Row]:
     return [
         {
             "Method": Cell(method, "method"),
-            "Problem": Cell(problem + " (black box)" * bool(black_box)),
+            **(
+                {"Problem": Cell(problem + " (black box)" * bool(black_box))}
+                if with_problem
+                else {}
+            ),
             "Status": Cell(status),
             "Runs": number(sum(map(len, which.values()))),
             "Reason": Cell(reason, "prose"),
-            "Seeds": Cell("; ".join(f"{ranges(s)} at {budget:,}" for budget, s in which.items())),
+            "Seeds": Cell("; ".join(f"{ranges(s)} at {b:,}" for b, s in which.items()), "prose"),
         }
         for (problem, black_box, method, status, reason), which in seeds.items()
     ]
@@ -163,5 +152,5 @@ def times(runs: pd.DataFrame) -> list[Row]:
             "Method's seconds": number(row.seconds, ",.2f"),
             "Scoring seconds": number(row.scoring, ",.2f"),
         }
-        for row in _rows(totals)
+        for row in rows_of(totals)
     ]
