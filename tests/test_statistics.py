@@ -5,20 +5,12 @@ from scipy import stats
 
 import rbdo_bench as rb
 from rbdo_bench.studies import statistics
-from rbdo_bench.studies.statistics import (
-    intervals,
-    leaderboard,
-    performance_profile,
-    solved_against_calls,
-    ties,
-)
+from rbdo_bench.studies.statistics import intervals
 from rbdo_bench.studies.study import Study
 from rbdo_bench.studies.tables import summary_table
 
 from .studies.in_process import in_process  # noqa: F401
 from .toys import fixed, ramp
-
-TABLES = [intervals, ties, leaderboard, solved_against_calls, performance_profile]
 
 
 def group(method, won=(), lost=(), problem="p", budget=1000, black_box=False, status="converged"):
@@ -40,10 +32,6 @@ def group(method, won=(), lost=(), problem="p", budget=1000, black_box=False, st
 
 def study(*groups):
     return pd.concat(groups, ignore_index=True)
-
-
-def steps(table, method):
-    return table[table["method"] == method].iloc[:, 2:].to_numpy().tolist()
 
 
 def test_failures_are_paid_for_by_the_successes():
@@ -70,19 +58,14 @@ def test_no_success_and_no_failure_leave_the_rate_open():
 def test_a_study_with_no_success_has_no_best():
     runs = study(group("a", lost=[5] * 5), group("b", lost=[900] * 5))
     assert not intervals(runs).tied_with_best.any()
-    assert ties(runs).to_numpy().tolist() == [["p", False, 1000, "a", "b"]]
-    assert steps(leaderboard(runs), "a") == [[1, 0, 0, np.inf, 0]]
-    assert steps(solved_against_calls(runs), "a") == [[1000, 0]]
-    assert steps(performance_profile(runs), "a") == [[1, 0]]
 
 
-@pytest.mark.parametrize("table", TABLES)
-def test_empty_and_skipped_studies_keep_their_columns(table):
+def test_empty_and_skipped_studies_keep_their_columns():
     for runs in (Study([]).runs, group("a", lost=[0], status="skipped")):
-        assert table(runs).empty
-        assert list(table(runs)) == list(table(group("a", [1])))
+        assert intervals(runs).empty
+        assert list(intervals(runs)) == list(intervals(group("a", [1])))
     with pytest.raises(rb.InputError, match="tier"):
-        table(Study([]).runs, "lax")
+        intervals(Study([]).runs, "lax")
 
 
 @pytest.mark.parametrize("status", ["error", "timeout"])
@@ -124,51 +107,7 @@ def test_ties():
         group("a", [10], budget=2000),
         group("dear", [900], budget=2000),  # one run each proves nothing
     )
-    assert ties(runs).iloc[:, 2:].to_numpy().tolist() == [[1000, "a", "b"], [2000, "a", "dear"]]
     assert intervals(runs).tied_with_best.tolist() == [True, True, False, False, True, True]
-
-
-LADDER = study(
-    group("a", [80], [100], budget=100),  # 180 expected calls
-    group("a", [500, 700]),  # 600
-    group("b", lost=[100, 100], budget=100),
-    group("b", [300, 420]),  # 360
-    group("a", lost=[900, 900], problem="q"),
-    group("b", [200], [600], problem="q"),  # 800
-    group("boxed", [1], black_box=True),
-)
-
-
-def test_the_leaderboard():
-    board = leaderboard(LADDER)
-    assert board.method.tolist() == ["b", "a", "boxed"]
-    assert steps(board, "b")[0] == pytest.approx([2, 2, 0.75, 2**0.5, 0.125])
-    assert steps(board, "a")[0] == pytest.approx([2, 1, 0.5, 1, -0.125])
-
-
-def test_running_only_easy_problems_gains_nothing():
-    runs = study(
-        group("picky", [1] * 3, [1], problem="easy"),
-        group("picky", lost=[0], problem="hard", status="skipped"),
-        group("thorough", [1] * 4, problem="easy"),
-        group("thorough", lost=[1] * 4, problem="hard"),
-    )
-    board = leaderboard(runs)[["method", "problems", "rate"]]
-    assert board.to_numpy().tolist() == [["thorough", 2, 0.5], ["picky", 1, 0.75]]
-
-
-def test_calls_decide_between_equal_rates_even_when_none_were_spent():
-    board = leaderboard(study(group("a", [30]), group("b", [0])))
-    assert board.method.tolist() == ["b", "a"]
-    assert board.relative_calls.tolist() == pytest.approx([1, 30])
-
-
-def test_the_curves():
-    solved, profile = solved_against_calls(LADDER), performance_profile(LADDER)
-    assert steps(solved, "a") == [[80, 0.25], [700, 0.5], [1000, 0.5]]
-    assert steps(solved, "b") == [[200, 0.25], [300, 0.5], [420, 0.75], [1000, 0.75]]
-    assert steps(profile, "a") == [[1, 0.5]]
-    assert steps(profile, "b") == [[1, 0.5], [2, 1]]
 
 
 @pytest.mark.parametrize(

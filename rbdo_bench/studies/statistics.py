@@ -1,9 +1,8 @@
-"""Intervals, ties, the leaderboard and the curves of a study; docs/statistics.md defines them."""
+"""Rates and expected calls on one problem at one budget; docs/statistics.md defines them."""
 
 import math
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,6 @@ from .tables import DIED, ENTRANT, SUCCESS_COLUMNS
 RESAMPLES = 2000
 _DRAWS_AT_ONCE = 1_000_000
 _CONTEST = ENTRANT[:-1]
-_PLAYER = ["black_box", "method"]
 
 
 def _played(runs: pd.DataFrame, tier: str) -> pd.DataFrame:
@@ -140,94 +138,3 @@ def _versus_best(table: pd.DataFrame, played: pd.DataFrame) -> list[str]:
                 test = scipy.stats.mannwhitneyu(first, second, alternative="less")
                 verdicts[row.Index] = WORSE if test.pvalue < alpha / 2 else UNTOLD
     return verdicts
-
-
-def ties(runs: pd.DataFrame, tier: str = "strict") -> pd.DataFrame:
-    """Return each pair of methods that cannot be told apart, once, in alphabetical order."""
-    tied = [
-        (a.problem, a.black_box, a.budget, a.method, b.method)
-        for rows in _contests(_with_limits(runs, tier))
-        for a, b in combinations(rows, 2)
-        if _tied(a, b)
-    ]
-    return pd.DataFrame(tied, columns=[*ENTRANT, "other"])
-
-
-def over_ladder(runs: pd.DataFrame, tier: str) -> pd.DataFrame:
-    """Return each method's last rate on each problem, its least expected calls, and their ratio."""
-    table = (
-        _estimates(_played(runs, tier))
-        .groupby([*_PLAYER, "problem"], as_index=False)
-        .agg(rate=("rate", "last"), least=("expected_calls", "min"))
-    )
-    least = table["least"].clip(lower=1)  # a success may have cost no call
-    best = least.groupby([table["black_box"], table["problem"]]).transform("min")
-    return table.assign(ratio=(least / best).fillna(np.inf))
-
-
-def _advantages(table: pd.DataFrame) -> Array:
-    """Fit rate = problem's ease + method's advantage by least squares; methods are sorted."""
-    rates = table.pivot(index="method", columns="problem", values="rate").to_numpy(float)
-    ran = np.isfinite(rates).astype(float)
-    normal = np.diag(ran.sum(axis=1)) - (ran / ran.sum(axis=0)) @ ran.T
-    excess = np.nansum(rates - np.nanmean(rates, axis=0), axis=1)
-    fitted: Array = np.linalg.lstsq(normal, excess, rcond=1e-10)[0]
-    # Rounded so that equal advantages are equal, and the calls decide.
-    return fitted.round(10) + 0.0
-
-
-def leaderboard(runs: pd.DataFrame, tier: str = "strict") -> pd.DataFrame:
-    """Return a row per mode and method, best first.
-
-    `relative_calls` is the geometric mean, over the problems solved, of the expected calls over
-    the best method's. The order is by `advantage`: the rate, allowing for the problems' ease.
-    """
-    table = over_ladder(runs, tier)
-    table["log_ratio"] = np.log(table["ratio"].where(table["ratio"] < np.inf))
-    board = table.groupby(_PLAYER, as_index=False).agg(
-        problems=("rate", "size"),
-        solved=("log_ratio", "count"),
-        rate=("rate", "mean"),
-        relative_calls=("log_ratio", "mean"),
-    )
-    board["relative_calls"] = np.exp(board["relative_calls"].fillna(np.inf))
-    board["advantage"] = [a for _, mode in table.groupby("black_box") for a in _advantages(mode)]
-    # A method that solved nothing is last even if it met no rival.
-    order = ["black_box", "none", "advantage", "relative_calls", "method"]
-    return (
-        board.assign(none=board["solved"] == 0)
-        .sort_values(order, ascending=[c != "advantage" for c in order], ignore_index=True)
-        .drop(columns="none")
-    )
-
-
-def solved_against_calls(runs: pd.DataFrame, tier: str = "strict") -> pd.DataFrame:
-    """Return steps of the share of whole runs that ended in success within so many calls.
-
-    Each problem that a method ran weighs the same, and contributes its best budget's share.
-    A curve ends at the method's largest budget.
-    """
-    played = _played(runs, tier).sort_values("calls", kind="stable")
-    rungs = played.groupby(ENTRANT)["success"]
-    played["share"] = rungs.cumsum() / rungs.transform("size")
-    ladder = [*_PLAYER, "problem"]
-    played["share"] = played.groupby(ladder)["share"].cummax()
-    played["gain"] = played["share"] - played.groupby(ladder)["share"].shift(fill_value=0.0)
-    rows = []
-    for player, own in played.groupby(_PLAYER):
-        gains = own[own["gain"] > 0]
-        shares = np.minimum(gains["gain"].cumsum() / own["problem"].nunique(), 1.0)
-        steps = dict(zip(gains["calls"], shares, strict=True))
-        steps.setdefault(float(own["budget"].max()), max(steps.values(), default=0.0))
-        rows += [(*player, *step) for step in sorted(steps.items())]
-    return pd.DataFrame(rows, columns=[*_PLAYER, "calls", "share"])
-
-
-def performance_profile(runs: pd.DataFrame, tier: str = "strict") -> pd.DataFrame:
-    """Return steps, from 1, of the share of a method's problems within a ratio of the best."""
-    rows = []
-    for player, own in over_ladder(runs, tier).groupby(_PLAYER):
-        ratios = own["ratio"].to_numpy()
-        steps = np.union1d(1.0, ratios[ratios < np.inf])
-        rows += [(*player, step, np.mean(ratios <= step)) for step in steps]
-    return pd.DataFrame(rows, columns=[*_PLAYER, "ratio", "share"])
