@@ -211,6 +211,8 @@ def test_designs_and_bounds_are_printed_by_name_and_shortened(tmp_path):
     (*_, row), caption = printed(tmp_path / "many")
     assert (row["Mean of all"], row["Greatest of all"], list(row)[-1]) == ("1", "2", "v11")
     assert "Of 2,000 variables" in caption
+    (strip,) = designs.design(contest_of(tmp_path / "many"))[0].axes[0].lines
+    assert strip.get_ydata() == pytest.approx(np.linspace(0, 2 / 3, 2000))
 
 
 def test_a_family_s_designs_stand_beside_the_bounds_of_their_own_instance(tmp_path):

@@ -47,7 +47,7 @@ def _curves(axes: Axes, curves: pd.DataFrame, looks: Looks, **style: Any) -> Non
     logarithmic(axes, x)
     for method in reversed(list(filter(curves.__contains__, looks))):
         axes.plot(x, curves[method].to_numpy(), **looks[method].line, **style)
-    label(axes, looks, {method: (x[-1], curves[method].iloc[-1]) for method in curves})
+    label(axes, looks, {method: (x[-1], curves[method].iloc[-1]) for method in curves.columns})
 
 
 def solved_by_rung(shares: pd.DataFrame, title: str, tier: str, looks: Looks) -> Figure:
@@ -89,10 +89,11 @@ def success(rows: pd.DataFrame, title: str, looks: Looks) -> Figure:
     ends = {}
     for row, (low, calls, high) in zip(rows_of(rows), spans.clip(max=end), strict=True):
         look, ends[row.method] = looks[row.method], (calls, row.rate)
-        if look.chosen:
-            across = [low if row.successes else calls, high, np.nan, calls, calls]
-            up = [row.rate, row.rate, np.nan, row.rate_low, row.rate_high]
-            axes.plot(across, up, color=look.colour, linewidth=0.7, gid="label-")
+        across = [low if row.successes else calls, high, np.nan, calls, calls]
+        up = [row.rate, row.rate, np.nan, row.rate_low, row.rate_high]
+        # Unseen unless the method is chosen, or picked on the page.
+        bars: dict[str, Any] = look.point | {"marker": "", "linestyle": "-", "linewidth": 0.7}
+        axes.plot(across, up, **bars, alpha=float(look.chosen))
         axes.plot(calls, row.rate, **look.point)
     label(axes, looks, ends)
     return figure

@@ -1,5 +1,7 @@
 """Figures of the designs themselves: paths in a plane, pictures of density, or member sizes."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -26,9 +28,12 @@ def design(contest: Contest) -> tuple[Figure, str] | None:
         return _pictures(contest, problem), caption
     if len(problem["variables"]) == 2:
         return _paths(contest, problem)
-    caption = "The median run's design, variable by variable"
-    caption += ", for the leading methods." if len(problem["variables"]) > _MOST_NAMED else "."
-    caption += " Bars are the reference design." * (problem["reference_design"] is not None)
+    referenced = problem["reference_design"] is not None
+    if len(problem["variables"]) > _MOST_NAMED:
+        caption = "The leading methods' median designs. A strip runs from each variable's lower "
+        caption += "bound to its upper." + " The reference design is grey." * referenced
+        return _strips(contest, problem), caption
+    caption = "Each median run's design." + " Bars are the reference design." * referenced
     return _sizes(contest, problem), caption
 
 
@@ -40,7 +45,7 @@ def _paths(contest: Contest, problem: Record) -> tuple[Figure, str]:
     figure, axes = panel(contest.heading, *problem["variables"])
     paths = [_path(entrant.median) for entrant in contest.entrants]
     reference = np.reshape(problem["reference_design"] or [], (-1, 2))
-    points = np.concatenate([*paths, reference])
+    points = np.concatenate([*paths[:FEW], reference])
     room = np.maximum(
         0.15 * np.ptp(points, axis=0), 0.03 * np.subtract(problem["upper"], problem["lower"])
     )
@@ -53,6 +58,7 @@ def _paths(contest: Contest, problem: Record) -> tuple[Figure, str]:
     targeted = contest.records[0]["target_pf"] is not None
     grid = pf_grid(contest.records[0], lower, upper)
     caption = "Each median run's path through its checkpoints, to the filled marker. "
+    caption += "The frame fits the leading methods. " * (len(paths) > FEW)
     if grid is not None and _draw_contours(axes, grid, targeted):
         what = "Pf / target" if targeted else "Pf"
         caption += f"Contours of {what} are {'exact' if grid.exact else 'coarse estimates'}"
@@ -62,7 +68,8 @@ def _paths(contest: Contest, problem: Record) -> tuple[Figure, str]:
         caption += "No contours: the problem could not be rebuilt or mapped here."
     axes.plot(*reference.T, **REFERENCE)
     for entrant, path in zip(contest.entrants, paths, strict=True):
-        axes.plot(*path.T, **entrant.look.line | {"markersize": 2.5}, markerfacecolor="white")
+        line: dict[str, Any] = entrant.look.line | {"markersize": 2.5, "markerfacecolor": "white"}
+        axes.plot(*path.T, **line)
         axes.plot(*path[-1], **entrant.look.point)
     ends = {e.method: e.median["x"] for e in contest.entrants}
     label(axes, contest.looks, ends, problem["reference_design"])
@@ -116,33 +123,49 @@ def _pictures(contest: Contest, problem: Record) -> Figure:
     return figure
 
 
+def _within_bounds(x: Any, problem: Record) -> Array:
+    span = np.subtract(problem["upper"], problem["lower"])
+    return np.asarray(np.subtract(x, problem["lower"]) / np.where(span > 0, span, 1.0))
+
+
 def _sizes(contest: Contest, problem: Record) -> Figure:
-    names, entrants = problem["variables"], contest.entrants
-    named = len(names) <= _MOST_NAMED
-    entrants = [entrant for entrant in entrants if named or entrant.look.chosen]
-    figure, axes = panel(contest.heading, "" if named else "Design variable", "Value")
-    places, bounds = np.arange(1, len(names) + 1), np.array([problem["lower"], problem["upper"]])
+    names, entrants = [wrapped(name, 20) for name in problem["variables"]], contest.entrants
     # Variables with the same bounds are taken to share a unit.
-    origin, scale = 0.0, 1.0
-    if np.ptp(bounds, axis=1).any():
-        origin, scale = bounds[0], bounds[1] - bounds[0]
-        axes.set_ylabel("Lower bound (0) to upper (1)")
-    if problem["reference_design"] is not None:
-        sizes = (np.array(problem["reference_design"]) - origin) / scale
-        axes.hlines(sizes, places - 0.42, places + 0.42, color="black", linewidth=1, zorder=2)
-    ends = {}
+    alike = not np.ptp([problem["lower"], problem["upper"]], axis=1).any()
+    figure, axes = panel(contest.heading, "", "Value" if alike else "Lower bound (0) to upper (1)")
+    places, ends = np.arange(len(names)), {}
+
+    def sizes(x: Any) -> Array:
+        return np.array(x) if alike else _within_bounds(x, problem)
+
+    if (reference := problem["reference_design"]) is not None:
+        axes.hlines(sizes(reference), places - 0.42, places + 0.42, "black", linewidth=0.8)
     for i, entrant in enumerate(entrants):
-        sizes = (np.array(entrant.median["x"]) - origin) / scale
         shift = 0.7 * ((i + 0.5) / min(len(entrants), FEW) - 0.5) * entrant.look.chosen
-        style = entrant.look.point | ({} if named else {"markersize": 1.5})
-        axes.plot(places + shift, sizes, **style)
-        ends[entrant.method] = places[-1] + shift, sizes[-1]
-    if named:
-        labels = [wrapped(name, 20) for name in names]
-        axes.set_xticks(places, labels, size=SMALL - (len(names) > 16))
-        if (max(map(len, labels)) + 1) * len(names) > 28:
-            axes.tick_params(axis="x", labelrotation=90)
-    else:
-        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+        axes.plot(places + shift, own := sizes(entrant.median["x"]), **entrant.look.point)
+        ends[entrant.method] = places[-1] + shift, own[-1]
+    axes.set_xticks(places, names, size=SMALL - (len(names) > 16))
+    if (max(map(len, names)) + 1) * len(names) > 28:
+        axes.tick_params(axis="x", labelrotation=90)
     label(axes, contest.looks, ends)
+    return figure
+
+
+def _strips(contest: Contest, problem: Record) -> Figure:
+    """Draw many variables, a strip to a method: together they would hide each other."""
+    entrants, places = contest.entrants[:FEW], np.arange(len(problem["variables"])) + 1
+    figure, axes = panel(contest.heading, "Design variable", "", 0.7 * len(entrants))
+    axes.set_position((0.04, 0, 0.92, 1))
+    for i, entrant in enumerate(entrants):
+        base = -1.4 * i
+        axes.axhspan(base, base + 1, color="0.96", linewidth=0, zorder=0)
+        if problem["reference_design"] is not None:
+            reference = base + _within_bounds(problem["reference_design"], problem)
+            axes.fill_between(places, base, reference, step="mid", color="0.75", linewidth=0)
+        own = base + _within_bounds(entrant.median["x"], problem)
+        axes.plot(places, own, ".", color=entrant.look.colour, markersize=1.5)
+        axes.text(1, base + 1.05, wrapped(entrant.method), size=SMALL, va="bottom")
+    axes.set(xlim=(0, len(places) + 1), ylim=(-1.4 * len(entrants) + 1.3, 1.35), yticks=[])
+    axes.spines["left"].set_visible(False)
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     return figure

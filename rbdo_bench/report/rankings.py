@@ -41,7 +41,7 @@ def answer(kind: Cell, ranked: pd.DataFrame, developed_here: Collection[str]) ->
     row["First"], row["Score"] = leader(ranked)
     row["How sure"] = Cell(certainty(ranked), "prose")
     if developed_here:
-        row["First without *"], row["Its score"] = leader(
+        row["First unstarred"], row["Its score"] = leader(
             ranked[~ranked["method"].isin(developed_here)]
         )
     return row

@@ -16,8 +16,8 @@ from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, NullLocator
 from matplotlib.transforms import Bbox
 
-# Okabe and Ito's palette without its yellow.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+# From Okabe and Ito's and Tol's palettes: those that stand out from _FAINT in greyscale too.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#000000", "#aa3377", "#997700", "#332288")
 _MARKERS = "os^DvPX"
 _DASHES = ("-", "--", "-.", ":", (0, (7, 1.5)))
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -80,7 +80,7 @@ Looks: TypeAlias = Mapping[str, Look]
 
 
 def looks_of(methods: Iterable[str]) -> Looks:
-    cycles = (COLOURS, _MARKERS, _DASHES)
+    cycles: tuple[Sequence[Any], ...] = (COLOURS, _MARKERS, _DASHES)
     return {
         name: Look(i, *(cycle[i % len(cycle)] for cycle in cycles))
         for i, name in enumerate(dict.fromkeys(methods))
