@@ -8,14 +8,17 @@ RECOMPUTED := build/results
 # Passed through the environment, so that the shell leaves a pattern's quotes and brackets alone.
 export BENCH
 
-.PHONY: run test test-examples lint docs results results-afresh results-docs
+.PHONY: run test test-thorough test-examples lint docs results results-afresh results-docs
 .PHONY: bench bench-compare bench-quick bench-once asv-machine
 
 run: .venv/has-package
 	@$(BIN)/rbdo-bench run
 
 test: .venv/has-dev
-	$(BIN)/pytest -n 2 -p no:benchmark -m "not slow and not examples"
+	$(BIN)/pytest -n 2 -p no:benchmark -m "not slow and not thorough and not examples"
+
+test-thorough: .venv/has-dev
+	$(BIN)/pytest -n 2 -p no:benchmark -m "thorough and not slow"
 
 test-examples: .venv/has-dev
 	$(BIN)/pytest -n 2 -p no:benchmark -m examples

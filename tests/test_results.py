@@ -55,6 +55,7 @@ def standings():
 
 
 @pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.thorough
 def test_a_study_holds_the_runs_of_its_file_and_none_died(name):
     runs = stored(name)
     planned = plan(STUDIES[name].keys()["grids"], Conditions()).tasks

@@ -283,6 +283,7 @@ def test_ctrl_c_leaves_no_process(mine):
     wait_for(lambda: all(map(gone, family)))
 
 
+@pytest.mark.thorough
 def test_a_study_killed_four_times_equals_an_uninterrupted_one(mine):
     stored = mine.with_name("out")
     for kill in range(1, 5):

@@ -85,6 +85,7 @@ def test_no_chain_moving(estimator):
 
 
 @pytest.mark.parametrize("estimator", rb.list_estimators())
+@pytest.mark.thorough
 def test_nan_from_the_model_is_never_dropped(estimator):
     problem = standard(lambda u: np.where(u[:, 0] > 1, np.nan, 3 - u[:, 0]), 2)
     if rb.get_estimator(estimator).obstacle(problem):

@@ -7,6 +7,7 @@ from rbdo_bench.testing import check_estimator
 
 
 @pytest.mark.parametrize("name", rb.list_estimators())
+@pytest.mark.thorough
 def test_properties(name):
     check_estimator(name, examples=4)
 

@@ -58,6 +58,7 @@ PROBLEMS = {
         ),
     ],
 )
+@pytest.mark.thorough
 def test_closed_form_optima_are_reached(name, method):
     result = rb.solve(PROBLEMS[name], method, budget=200_000 if method == "sao" else 3_000_000)
     assert result.score.success_working, result
@@ -114,6 +115,7 @@ def test_feasible_designs_rank_first_by_cost_and_the_rest_by_violation():
     assert [candidate.objective for candidate in order] == [5, 9, 2, 1]
 
 
+@pytest.mark.thorough
 def test_screening_changes_the_calls_but_not_the_search():
     plain, screened = (
         rb.solve(
@@ -129,6 +131,7 @@ def test_screening_changes_the_calls_but_not_the_search():
     assert screened.calls < plain.calls
 
 
+@pytest.mark.thorough
 def test_ce_narrows_onto_a_known_optimum_when_pf_is_exact():
     def exact(oracle, x, rng):
         return rb.Estimate(stats.norm.sf([2 * x[0], x[1]]), 0.0)

@@ -13,6 +13,7 @@ from rbdo_bench.testing.toys import toy
 
 
 @pytest.mark.parametrize("name", rb.list_methods())
+@pytest.mark.thorough
 def test_conformance(name):
     check_method(name)
 

@@ -43,6 +43,7 @@ DEEP = [
     ("lower", "target"),
     [(1.5, 1e-3), pytest.param(0.5, 1e-5, marks=DEEP), pytest.param(2.5, 1e-5, marks=DEEP)],
 )
+@pytest.mark.thorough
 def test_subspaces_nest_and_the_last_cut_is_at_the_target(lower, target):
     design = [rb.Continuous("x", lower, 5)]
     oracle = oracle_for(ramp(design=design, target_pf=target, reference=None))

@@ -89,6 +89,7 @@ def test_the_robust_design_minimizes_mean_and_variance_whatever_its_pf(weight):
 
 
 @pytest.mark.parametrize("name", sorted(PROBLEMS.keys() - {"discrete", "mixed"}))
+@pytest.mark.thorough
 def test_closed_form_optima_are_reached(name):
     result = rb.solve(PROBLEMS[name], "sgd:gradient=estimated,interval=3", budget=10**6)
     assert result.score.success_working, result

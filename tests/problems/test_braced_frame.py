@@ -131,6 +131,7 @@ def test_shifted_parameters_agree_with_counting(draws, count):
 
 
 @pytest.mark.parametrize("problem", [NOMINAL, pytest.param(UNCERTAIN, marks=pytest.mark.slow)])
+@pytest.mark.thorough
 def test_the_reference_is_a_success_at_its_cost(problem):
     score = rb.verify(problem, problem.reference.design)
     assert score.verdict == "success"

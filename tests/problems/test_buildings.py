@@ -51,6 +51,7 @@ def test_the_periods_are_those_on_the_pages():
 @pytest.mark.parametrize(
     ("count", "samples"), [(2, 500), pytest.param(20, 6000, marks=pytest.mark.slow)]
 )
+@pytest.mark.thorough
 def test_opensees_gives_the_same_peaks_near_failure(name, count, samples):
     ops = pytest.importorskip("openseespy.opensees")
     x, z = near_failure(name, count, samples)

@@ -123,6 +123,7 @@ def test_caution_fails_only_designs_within_that_many_standard_errors():
 
 @pytest.mark.parametrize("method", ["aims", "tmcmc", "tmcmc:feasible=subset"])
 @pytest.mark.parametrize("name", ["sure to fail at the start", "curved constraint", "mixed"])
+@pytest.mark.thorough
 def test_closed_form_optima_are_reached(name, method):
     result = rb.solve(PROBLEMS[name], method, estimator="form", population=50, budget=10**5)
     assert result.status == "converged"

@@ -74,6 +74,7 @@ def test_fresh_lines_find_a_known_pf(margin, inputs, pf):
     assert fresh.excess == pytest.approx(0, abs=4 * fresh.error + 0.01)
 
 
+@pytest.mark.thorough
 def test_one_input_stands_for_a_margin_that_keeps_its_shape():
     beam = rb.get_problem("l-beam:coarsen=4")
     tail, x = calibrated(beam, beam.start), np.full(beam.n_design, 0.9)

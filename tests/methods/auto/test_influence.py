@@ -162,6 +162,7 @@ def test_a_check_corrects_a_wrong_fit_within_its_stated_error():
     assert abs(check.logs[0] - true) < 3.5 * error < abs(pool.tail(np.ones(3)).logs[0] - true)
 
 
+@pytest.mark.thorough
 def test_it_finds_the_optimum_of_a_system_whose_load_depends_on_the_design():
     storeys = Storeys(tuning=0.3)
     assert_optimal(storeys, solve(storeys.problem()))

@@ -167,6 +167,7 @@ AWKWARD = {
 
 
 @pytest.mark.parametrize("name", AWKWARD)
+@pytest.mark.thorough
 def test_awkward_problems_are_solved_in_few_calls(name):
     result = rb.solve(AWKWARD[name]())
     assert (result.status, result.score.success) == ("converged", True)
