@@ -17,7 +17,7 @@ import pytest
 import typer
 
 import rbdo_bench as rb
-from rbdo_bench import testing
+from rbdo_bench import dynamics, testing
 from rbdo_bench.cli import app
 
 ROOT = Path(__file__).parent.parent
@@ -186,7 +186,9 @@ def test_links_lead_somewhere(page):
 
 def test_the_interface_page_lists_every_public_name():
     listed = re.findall(r"^::: (\S+)", (ROOT / "docs" / "interface.md").read_text(), re.M)
-    public = [f"{module.__name__}.{name}" for module in (rb, testing) for name in module.__all__]
+    public = [
+        f"{module.__name__}.{name}" for module in (rb, testing, dynamics) for name in module.__all__
+    ]
     assert sorted(listed) == sorted(public)
 
 

@@ -159,7 +159,7 @@ def test_a_notebook_cell_is_read(load, monkeypatch):
 
 
 def test_a_program_on_the_command_line_is_read(load):
-    program = "from rbdo_bench.studies.fingerprint import *\nprint(fingerprint(lambda x: x + 1))"
+    program = "from rbdo_bench.storage.fingerprint import *\nprint(fingerprint(lambda x: x + 1))"
     printed = subprocess.check_output([sys.executable, "-c", program, "argument"], text=True)
     assert same_code(printed.strip(), fingerprint(load("f = lambda x: x + 1")))
 
