@@ -1,4 +1,8 @@
-"""The problems to develop on.
+"""Black-box problems with references, to develop and tune methods on. No suite ranks them.
+
+Several are modelled on known examples, but with laws and limits of their own, so published optima
+do not apply. Each has line sampling as its `exact_pf`, which is quick, but checked only at the
+optimum.
 
 From the repository's root: `python -m rbdo_bench run -p benchmarks/blackbox/development.py::shell`.
 """

@@ -1,4 +1,4 @@
-"""Time the report of 20,000 runs: `python -m benchmarks.report_page PAGE.html`. Needs Chromium."""
+"""Time the report of 20,000 runs: `python -m benchmarks.pictures.report_page PAGE.html`. Needs Chromium."""
 
 import itertools
 import shutil

@@ -1,1 +1,0 @@
-"""The figures of the nonlinear dynamic problems' pages: `python -m benchmarks.pictures.NAME`."""
