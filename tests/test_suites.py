@@ -189,6 +189,14 @@ def test_a_study_says_when_a_safe_design_beats_the_reference(caplog):
     assert "beats the reference of 'ramp' by 6.06%" in caplog.text
 
 
+def test_the_noise_of_a_sampled_cost_beats_no_reference():
+    x = stats.norm.isf(0.05)
+    risky = ramp(target_pf=None, failure_cost=1e3, reference=rb.Reference(x + 50), gaps=(0.1,) * 3)
+    runs = rb.shootout(risky, fixed(x), seeds=20).runs
+    assert runs.gap.min() < -0.01
+    assert not runs.beats_reference.any()
+
+
 def test_a_better_reference_stops_neither_resuming_nor_merging(tmp_path):
     old, new = exact_ramp(reference=rb.Reference(3.6)), exact_ramp()
     for name in "ab":

@@ -9,7 +9,7 @@ import scipy
 import rbdo_bench as rb
 from rbdo_bench.problems.classic import MEMBERS
 
-PICTURE = Path(__file__).parents[1] / "docs/suites/classic.png"
+PICTURE = Path(__file__).parents[2] / "docs/suites/classic.png"
 POINTS = 41
 SAFE, LIMIT = "#cfe3f3", "#1b6ca8"
 

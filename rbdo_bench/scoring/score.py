@@ -43,6 +43,8 @@ class Score:
         What the tiers were judged on: each tier's feasibility (None if open) and the cost.
     calls
         The verifier's own calls, which no budget pays for.
+    cost_error
+        The standard error of `cost`, from a sampled loss or cost of failure.
     notes
         The verifier's remarks, such as that it set the problem's own estimator aside.
     """
@@ -65,6 +67,7 @@ class Score:
     cost_range: tuple[float, float]
     calls: int
     notes: tuple[str, ...] = ()
+    cost_error: float = 0.0
 
 
 def judge(

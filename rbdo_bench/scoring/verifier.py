@@ -84,7 +84,12 @@ class Verification:
                     "the verifier reached the time limit without a result"
                 ) from None
             self.oracle.note("the verifier stopped at the time limit")
-        return replace(self._judge()[0], notes=self.meter.remarks())
+        score = self._judge()[0]
+        risk = np.sum(self.problem._failure_costs * score.pf * np.minimum(score.pf_cov, 1.0))
+        error = math.hypot(
+            risk, self.loss.error(score.pf * ~score.pf_is_bound) if self.loss else 0.0
+        )
+        return replace(score, notes=self.meter.remarks(), cost_error=error)
 
     def _sample(self) -> None:
         if self.exact is None:

@@ -11,6 +11,8 @@ from .records import Record, agree
 _IMPROVEMENT = 0.05
 # A gain that the reference's own error could explain.
 _INSIGNIFICANT = 1e-3
+# Among thousands of runs, some sampled costs are low by three standard errors.
+_STANDARD_ERRORS = 4
 
 
 def _key(record: Record) -> tuple[str, Any]:
@@ -56,7 +58,14 @@ def beats_reference(record: Record) -> bool:
     # Where Pf may yet be a little too high, only a gain that this cannot explain counts.
     surely_safe = np.all(np.array(score["pf_high"]) <= (record["target_pf"] or 1.0))
     gain = _INSIGNIFICANT if surely_safe else record["gaps"][0]
-    return bool(score["cost_range"][1] < reference["cost"] - gain * abs(reference["cost"]))
+    highest = max(score["cost_range"][1], score["cost"] + _STANDARD_ERRORS * _cost_error(score))
+    return bool(highest < reference["cost"] - gain * abs(reference["cost"]))
+
+
+def _cost_error(score: Record) -> float:
+    if "cost_error" not in score:  # in format 1, for all that is known, the cost is all risk
+        return float(abs(score["cost"]) * max(cov or 0.0 for cov in score["pf_cov"]))
+    return np.inf if score["cost_error"] is None else float(score["cost_error"])
 
 
 def beaten_references(records: Iterable[Record]) -> list[str]:
