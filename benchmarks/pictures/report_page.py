@@ -1,4 +1,7 @@
-"""Time the report of 20,000 runs: `python -m benchmarks.pictures.report_page PAGE.html`. Needs Chromium."""
+"""Time the report of 20,000 runs in Chromium.
+
+`python -m benchmarks.pictures.report_page PAGE.html`
+"""
 
 import itertools
 import shutil
