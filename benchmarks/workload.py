@@ -45,7 +45,7 @@ def declared(kind: str, folder: str) -> list[str]:
     installs. The registry's list is not: a new name would shift results onto its neighbours.
     """
     decorator = re.compile(rf'^@(?:\w+\.)?{kind}\(\s*"([^"]+)"', re.MULTILINE)
-    sources = (path.read_text(encoding="utf-8") for path in (CHECKOUT / folder).glob("*.py"))
+    sources = (path.read_text(encoding="utf-8") for path in (CHECKOUT / folder).rglob("*.py"))
     return sorted(name for source in sources for name in decorator.findall(source))
 
 
