@@ -7,7 +7,6 @@ either hit by a probe or at the end of a falling margin.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -104,7 +103,7 @@ class RareFailures:
     def _subset(self, rng: np.random.Generator) -> tuple[Estimate, Array]:
         view, least = _Uncovered(self), _NEGLIGIBLE * self.scale
         found = subset(view, self.x, rng, samples=self.size // 5, sampler="adaptive", min_pf=least)
-        return replace(found, tails=()), np.concatenate(view.failures)
+        return found, np.concatenate(view.failures)
 
 
 class _Uncovered(Oracle):
